@@ -1,0 +1,72 @@
+"""Runs JAX-SPH on a job from `solver_speed.py`, in the peer's own environment.
+
+Reads one number of steps per line, and answers each with the seconds that they took.
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+setattr(jax, "tree_map", jax.tree_util.tree_map)  # noqa: B010  JAX-SPH 0.1 predates its removal
+
+from jax_sph import partition
+from jax_sph.eos import TaitEoS
+from jax_sph.integrator import si_euler
+from jax_sph.jax_md import space
+from jax_sph.solver import WCSPH
+
+
+def main(folder: Path, capacity: float, loop: str) -> None:
+    job = json.loads((folder / "job.json").read_text())
+    start = np.load(folder / "start.npz")
+    r, u = jnp.asarray(start["position"], "float32"), jnp.asarray(start["velocity"], "float32")
+    count, dim = r.shape
+    dx, dt, c0 = job["dx"], job["dt"], job["sound_speed"]
+    ones = jnp.ones(count)
+    state = {"r": r, "u": u, "v": u, "tag": jnp.zeros(count, int), "rho": ones, "T": ones}
+    state |= {"mass": ones * dx**dim, "eta": ones * job["viscosity"]}
+    state |= dict.fromkeys(("dudt", "dvdt", "nw"), 0 * u)
+    state |= dict.fromkeys(("drhodt", "p", "dTdt", "kappa", "Cp"), 0 * ones)
+
+    box = np.array(job["box"])
+    displacement, shift = space.periodic(side=jnp.asarray(box, "float32"))
+    eos = TaitEoS(c0**2, 1.0, 0.0, 1.0)
+    forward = WCSPH(displacement, eos, jnp.zeros_like, dx, dim, dt, c0).forward_wrapper()
+    advance = si_euler(0.0, forward, shift, lambda state: state, None)
+    neighbours = partition.neighbor_list(
+        displacement,
+        box,
+        r_cutoff=3 * dx,
+        capacity_multiplier=capacity,
+        mask_self=False,
+        num_particles_max=count,
+        pbc=np.ones(dim, bool),
+    ).allocate(r, num_particles=count)
+
+    def step(carry: Any) -> Any:
+        return advance(dt, *carry)
+
+    one = jax.jit(step)
+    many = jax.jit(lambda carry, n: jax.lax.fori_loop(0, n, lambda _, c: step(c), carry))
+    for line in sys.stdin:
+        began, carry = time.perf_counter(), (state, neighbours)
+        if loop == "jit":
+            carry = many(carry, int(line))
+        else:
+            for _ in range(int(line)):
+                carry = one(carry)
+        position = np.asarray(carry[0]["r"])
+        seconds = time.perf_counter() - began
+        np.save(folder / "end.npy", position)
+        overflow = bool(carry[1].did_buffer_overflow)
+        print(json.dumps({"seconds": seconds, "overflow": overflow}), flush=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), float(sys.argv[2]), sys.argv[3])

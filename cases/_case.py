@@ -1,0 +1,139 @@
+"""What every case has in common."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from sph import Box, ParticleType, Scheme, Solver, SphlabError, State, relax, stable_time_step
+from sph._errors import require_choice, require_positive
+
+RECIPES = ("published", "transport")
+NOISE = 0.25  # of dx: the standard deviation of the noise on the start lattice
+FIT = 2e-3  # a dx this close to one that fits is taken as that one, so 0.0417 means 1/24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """How much of a case makes a dataset. One trajectory is cut in time into the three splits."""
+
+    trajectories: int
+    frames: int
+    warmup: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case(ABC):
+    """A flow at one resolution. Vary it with `with_dx` and `dataclasses.replace`."""
+
+    name: str
+    dim: int
+    dx: float
+    dt: float
+    viscosity: float
+    sampling: Sampling  # the full dataset
+    quick_sampling: Sampling
+    sound_speed: float = 10.0
+    background_pressure: float = 0.0
+
+    title: ClassVar[str]
+    family: ClassVar[str]  # the `case` key of a dataset's metadata
+    speed: ClassVar[float] = 1.0  # the flow's typical top speed
+
+    def __post_init__(self) -> None:
+        require_positive("dx", self.dx)
+        fitting = self._fitting_dx(self.dx)
+        if not math.isclose(fitting, self.dx, rel_tol=1e-9):
+            raise SphlabError(f"dx = {self.dx} does not fit {self.name}; use `with_dx({fitting})`.")
+
+    @property
+    @abstractmethod
+    def box(self) -> Box:
+        """The periodic domain, walls included."""
+
+    def scheme(self, recipe: str = "published") -> Scheme:
+        """The settings of a run: "published" as the benchmark was made, or "transport"."""
+        require_choice("recipe", recipe, RECIPES)
+        # The published 3D data has the kernel constant 3 / 359 in place of 1 / 120.
+        legacy_kernel = recipe == "published" and self.dim == 3
+        return Scheme(
+            box=self.box,
+            dx=self.dx,
+            dt=self.dt,
+            sound_speed=self.sound_speed,
+            viscosity=self.viscosity,
+            background_pressure=self.background_pressure,
+            transport_velocity=recipe == "transport",
+            kernel_scale=360 / 359 if legacy_kernel else 1.0,
+        )
+
+    def lattice(self) -> State:
+        """The particles on their regular lattice, with the start velocity."""
+        return self._state(*self._lattice())
+
+    def start(self, seed: int = 0, solver: Solver | None = None) -> State:
+        """A trajectory's first state: the lattice with noise from `seed`, relaxed by `solver`."""
+        solver = solver or Solver(self.scheme())
+        box, position, particle_type = self._relaxation_lattice()
+        fluid = particle_type == ParticleType.FLUID
+        noise = np.random.default_rng(seed).normal(0, NOISE * self.dx, position[fluid].shape)
+        position[fluid] += noise
+        solver = replace(solver, scheme=replace(solver.scheme, box=box))
+        relaxed = relax(solver, self._state(position, particle_type)).position[fluid]
+        position, particle_type = self._lattice()
+        position[particle_type == ParticleType.FLUID] = relaxed
+        return self._state(position, particle_type)
+
+    def stored(self) -> np.ndarray:
+        """Which particles [N] a dataset keeps: the fluid, and the wall layer that touches it."""
+        return np.ones(len(self._lattice()[1]), bool)
+
+    def with_dx(self, dx: float) -> Self:
+        """The same flow at another resolution.
+
+        The time step keeps its share of the stable one, and the warm-up its duration.
+        """
+        require_positive("dx", dx)
+        dx = self._fitting_dx(dx)
+        if math.isclose(dx, self.dx, rel_tol=1e-9):
+            return self
+        before = stable_time_step(self.scheme(), self.speed)
+        ratio = stable_time_step(replace(self.scheme(), dx=dx), self.speed) / before
+        sampling = replace(self.sampling, warmup=round(self.sampling.warmup / ratio))
+        return replace(self, dx=dx, dt=float(f"{self.dt * ratio:.12g}"), sampling=sampling)
+
+    @property
+    @abstractmethod
+    def _unit(self) -> float:
+        """The longest length of which all lengths that the lattice must fill are multiples."""
+
+    @abstractmethod
+    def _lattice(self) -> tuple[np.ndarray, np.ndarray]:
+        """Positions [N, dim] and particle types [N]."""
+
+    def _relaxation_lattice(self) -> tuple[Box, np.ndarray, np.ndarray]:
+        return self.box, *self._lattice()
+
+    def _velocity(self, position: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
+        return np.zeros_like(position)
+
+    def _state(self, position: np.ndarray, particle_type: np.ndarray) -> State:
+        return State(
+            position=position,
+            velocity=self._velocity(position, particle_type),
+            density=np.ones(len(position)),
+            particle_type=particle_type,
+        )
+
+    def _fitting_dx(self, dx: float) -> float:
+        cells, fewest = min(self._unit / dx, 1e15), 4
+        if round(cells) >= fewest and math.isclose(cells, round(cells), rel_tol=FIT):
+            return self._unit / round(cells)
+        counts = sorted({max(fewest, math.floor(cells)), max(fewest, math.ceil(cells))})
+        options = " or ".join(f"{self._unit / count:.6g}" for count in counts)
+        raise SphlabError(
+            f"dx = {dx:g} does not fit {self.name}: it must divide {self._unit:.6g} "
+            f"into {fewest} or more equal parts. Use {options}."
+        )

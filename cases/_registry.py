@@ -1,0 +1,24 @@
+"""The shipped cases by name."""
+
+from difflib import get_close_matches
+
+from cases._case import Case
+from cases._cavity import LDC2D, LDC3D
+from cases._dam_break import DAM2D
+from cases._reverse_poiseuille import RPF2D, RPF3D
+from cases._taylor_green import TGV2D, TGV3D
+from sph import SphlabError
+
+_CASES = {case.name: case for case in (TGV2D, RPF2D, LDC2D, DAM2D, TGV3D, RPF3D, LDC3D)}
+
+
+def names() -> tuple[str, ...]:
+    return tuple(_CASES)
+
+
+def get(name: str) -> Case:
+    """The shipped case of that name, in any letter case."""
+    if name.lower() not in _CASES:
+        guess = "".join(f" Did you mean {m}?" for m in get_close_matches(name.lower(), _CASES, 1))
+        raise SphlabError(f"There is no case {name!r}.{guess} The cases are {', '.join(_CASES)}.")
+    return _CASES[name.lower()]

@@ -1,0 +1,61 @@
+"""The decaying Taylor-Green vortex."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases._case import Case, Sampling
+from cases._lattice import fluid_block
+from sph import Box
+
+
+@dataclass(frozen=True, kw_only=True)
+class TaylorGreen(Case):
+    """One period of the vortex array in a periodic square or cube of the given side."""
+
+    side: float
+
+    title = "Taylor-Green vortex"
+    family = "TGV"
+
+    @property
+    def box(self) -> Box:
+        return Box((self.side,) * self.dim)
+
+    @property
+    def _unit(self) -> float:
+        return self.side
+
+    def _lattice(self) -> tuple[np.ndarray, np.ndarray]:
+        return fluid_block(self.box.size, self.dx)
+
+    def _velocity(self, position: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
+        phase = 2 * math.pi / self.side * position.T
+        sin, cos = np.sin(phase), np.cos(phase)
+        if self.dim == 2:
+            return np.column_stack([-cos[0] * sin[1], sin[0] * cos[1]])
+        u, v = sin[0] * cos[1] * cos[2], -cos[0] * sin[1] * cos[2]
+        return np.column_stack([u, v, np.zeros_like(u)])
+
+
+TGV2D = TaylorGreen(
+    name="tgv2d",
+    dim=2,
+    side=1.0,
+    dx=0.02,
+    dt=4e-4,
+    viscosity=0.01,
+    sampling=Sampling(trajectories=200, frames=126),
+    quick_sampling=Sampling(trajectories=12, frames=126),
+)
+TGV3D = TaylorGreen(
+    name="tgv3d",
+    dim=3,
+    side=2 * math.pi,
+    dx=math.pi / 10,
+    dt=5e-3,
+    viscosity=0.02,
+    sampling=Sampling(trajectories=400, frames=61),
+    quick_sampling=Sampling(trajectories=4, frames=26),
+)

@@ -1,0 +1,58 @@
+"""A scheme flattened into the numbers that the terms read."""
+
+import math
+from typing import NamedTuple
+
+from sph._scheme import ArtificialViscosity, BodyForce, Scheme
+
+SUPPORT = 3.0  # the kernel's radius, in smoothing lengths
+MAX_MOVE = 0.5  # in dx per step: over twice the speed of sound, so the run has blown up
+
+
+class Constants(NamedTuple):
+    h: float
+    dt: float
+    mass: float
+    sigma: float  # the kernel's normalisation
+    rho0: float
+    c0: float
+    p_bg: float
+    eta: float
+    artificial_eta: float  # m alpha h c
+    period: tuple[float, ...]  # 0 on axes that are not periodic
+    frequency: tuple[float, ...]  # 1 / period, or 0
+    g_below: tuple[float, ...]
+    g_above: tuple[float, ...]
+    g_normal: tuple[float, ...]
+    g_level: float
+    continuity: bool
+    transport: bool
+    artificial: bool
+
+
+def constants(scheme: Scheme) -> Constants:
+    box, h = scheme.box, float(scheme.dx)
+    force = scheme.body_force or BodyForce((0.0,) * box.dim)
+    artificial = scheme.artificial_viscosity or ArtificialViscosity(0.0, 0.0)
+    mass = scheme.reference_density * h**box.dim
+    period = tuple(size * on for size, on in zip(box.size, box.periodic, strict=True))
+    return Constants(
+        h=h,
+        dt=float(scheme.dt),
+        mass=mass,
+        sigma=scheme.kernel_scale * {2: 7 / 478, 3: 1 / 120}[box.dim] / (math.pi * h**box.dim),
+        rho0=float(scheme.reference_density),
+        c0=float(scheme.sound_speed),
+        p_bg=float(scheme.background_pressure),
+        eta=float(scheme.viscosity),
+        artificial_eta=mass * artificial.alpha * h * artificial.speed,
+        period=period,
+        frequency=tuple(1 / length if length else 0.0 for length in period),
+        g_below=force.acceleration,
+        g_above=force.above or force.acceleration,
+        g_normal=tuple(float(axis == force.axis) for axis in range(box.dim)),
+        g_level=float(force.level),
+        continuity=scheme.density == "continuity",
+        transport=bool(scheme.transport_velocity),
+        artificial=scheme.artificial_viscosity is not None,
+    )

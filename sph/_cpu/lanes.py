@@ -1,0 +1,157 @@
+"""A Numba type for WIDTH numbers (or vectors) that are operated on at once.
+
+Numba's loop vectoriser gives up easily; LLVM's own vector types do not, and they map to whatever
+the processor has. With the arithmetic below, the shared physics compiles for whole clusters.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from sph import _ops
+
+WIDTH = 16
+FLAGS = ("contract", "nsz", "reassoc")  # NaN and infinity keep their meaning: blow-ups must show
+
+
+class Lanes(types.Type):
+    """`components` LLVM vectors of WIDTH floats: one for a scalar, dim for a vector quantity."""
+
+    def __init__(self, dtype: Any, components: int) -> None:
+        self.dtype, self.components = dtype, components
+        super().__init__(f"Lanes({dtype}, {components})")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(ir.FloatType() if self.dtype.bitwidth == 32 else ir.DoubleType(), WIDTH)
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.ArrayType(lanes.vector, lanes.components))
+
+
+def splat(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _call(builder: Any, name: str, vector: Any, result: Any) -> Any:
+    suffix = f"v{WIDTH}{vector.type.element.intrinsic_name}"
+    signature = ir.FunctionType(result, [vector.type])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, [vector])
+
+
+def _broadcast_type(operands: tuple[Any, ...]) -> Lanes | None:
+    lanes = [t for t in operands if isinstance(t, Lanes)]
+    if not lanes:
+        return None
+    sizes = [len(t) for t in operands if isinstance(t, types.UniTuple)]
+    return Lanes(lanes[0].dtype, max(sizes + [t.components for t in lanes]))
+
+
+def _components(context: Any, builder: Any, kind: Any, value: Any, target: Lanes) -> list[Any]:
+    """Lanes, a tuple or a number as the vectors of `target`."""
+    if isinstance(kind, Lanes):
+        parts = cgutils.unpack_tuple(builder, value)
+    else:
+        is_tuple = isinstance(kind, types.UniTuple)
+        scalars = cgutils.unpack_tuple(builder, value) if is_tuple else [value]
+        source = kind.dtype if is_tuple else kind
+        parts = [splat(builder, context.cast(builder, s, source, target.dtype)) for s in scalars]
+    return parts * (target.components // len(parts))
+
+
+def _define(function: Any, arity: int, emit: Callable[..., Any], *, summed: bool = False) -> None:
+    """Compile `function` of lanes to `emit(builder, *vectors)` for each component, or their sum."""
+
+    def result(*operands: Any) -> Lanes | None:
+        common = _broadcast_type(operands)
+        return Lanes(common.dtype, 1) if common and summed else common
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        common = _broadcast_type(signature.args)
+        assert common is not None
+        operands = [
+            _components(context, builder, kind, value, common)
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        parts = [emit(builder, *column) for column in zip(*operands, strict=True)]
+        if summed:
+            parts = [reduce(lambda a, b: builder.fadd(a, b, flags=FLAGS), parts)]
+        return cgutils.pack_array(builder, parts)
+
+    # Numba reads the number of arguments from the typer's own signature.
+    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
+    type_callable(function)(lambda context: typers[arity])
+    lower_builtin(function, Lanes, *[types.Any] * (arity - 1))(lower)
+    if arity == 2:
+        lower_builtin(function, types.Number, Lanes)(lower)
+
+
+def _select(builder: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", test, test.type(None)), then, otherwise)
+
+
+def _across(name: str) -> Callable[..., Any]:
+    return lambda b, x: splat(b, _call(b, f"vector.reduce.{name}", x, x.type.element))
+
+
+def larger(a: Any, b: Any) -> Any:
+    """The larger of two in each lane. Like the next three, it exists in compiled code only."""
+    raise NotImplementedError
+
+
+def smaller(a: Any, b: Any) -> Any:
+    raise NotImplementedError
+
+
+def lowest(x: Any) -> Any:
+    """The smallest of the lanes, in every lane."""
+    raise NotImplementedError
+
+
+def highest(x: Any) -> Any:
+    raise NotImplementedError
+
+
+_define(operator.add, 2, lambda b, x, y: b.fadd(x, y, flags=FLAGS))
+_define(operator.sub, 2, lambda b, x, y: b.fsub(x, y, flags=FLAGS))
+_define(operator.mul, 2, lambda b, x, y: b.fmul(x, y, flags=FLAGS))
+_define(operator.truediv, 2, lambda b, x, y: b.fdiv(x, y, flags=FLAGS))
+_define(_ops.dot, 2, lambda b, x, y: b.fmul(x, y, flags=FLAGS), summed=True)
+_define(_ops.sqrt, 1, lambda b, x: _call(b, "sqrt", x, x.type))
+_define(_ops.floor, 1, lambda b, x: _call(b, "floor", x, x.type))
+_define(_ops.zero, 1, lambda b, x: x.type(None))
+_define(_ops.if_positive, 3, _select)
+_define(larger, 2, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+_define(smaller, 2, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+_define(lowest, 1, _across("fmin"))
+_define(highest, 1, _across("fmax"))
+
+
+@intrinsic
+def below(_: Any, x: Any, limit: Any) -> Any:
+    """An integer whose bit n says that lane n of the scalar quantity `x` is less than `limit`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = (
+            _components(context, builder, kind, value, x)[0]
+            for kind, value in zip(signature.args, values, strict=True)
+        )
+        mask = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
+        return builder.zext(mask, ir.IntType(64))
+
+    return types.int64(x, limit), lower
+
+
+ALL_LANES = 2**WIDTH - 1

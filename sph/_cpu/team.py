@@ -1,0 +1,75 @@
+"""Threads that stay inside compiled code for many steps and meet at a barrier.
+
+A step of a 2D case takes some tens of microseconds and has several phases, so waking sleeping
+threads for each phase, as `numba.prange` does without OpenMP, would cost more than it gains.
+"""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from sph._cpu.compiler import inlined
+
+_ARRIVED, _ABANDONED = 0, 1
+_SPINS = 2000  # then offer the core to others, in case the awaited thread has none
+_yield_core = types.ExternalFunction(
+    "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
+)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [values[1]])
+
+
+@intrinsic
+def increment(_: Any, counters: Any, index: Any) -> Any:
+    """Atomically add one to an int64, and return what it was."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _pointer(context, builder, signature, values)
+        return builder.atomic_rmw("add", pointer, ir.IntType(64)(1), "acq_rel")
+
+    return types.int64(counters, types.int64), lower
+
+
+@intrinsic
+def _observe(_: Any, counters: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _pointer(context, builder, signature, values)
+        return builder.load_atomic(pointer, "acquire", 8, typ=ir.IntType(64))
+
+    return types.int64(counters, types.int64), lower
+
+
+@inlined
+def meet(barrier: np.ndarray, threads: int) -> None:
+    """Wait until all threads have come here."""
+    if threads > 1:
+        everyone = (increment(barrier, _ARRIVED) // threads + 1) * threads
+        spins = 0
+        while _observe(barrier, _ARRIVED) < everyone and not _observe(barrier, _ABANDONED):
+            spins += 1
+            if spins > _SPINS:
+                _yield_core()
+
+
+def run_together(work: Callable[[int, np.ndarray], Any], threads: int) -> Any:
+    """Call `work(rank, barrier)` on `threads` threads, this one as rank 0, and return its result."""
+    barrier = np.zeros(2, np.int64)
+    others = [threading.Thread(target=work, args=(n, barrier)) for n in range(1, threads)]
+    try:
+        for thread in others:
+            thread.start()
+        return work(0, barrier)
+    finally:
+        barrier[_ABANDONED] = 1  # after Ctrl-C, nobody may wait for a thread that never comes
+        for thread in others:
+            if thread.is_alive():
+                thread.join()

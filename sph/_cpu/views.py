@@ -1,0 +1,125 @@
+"""Attribute access to clusters, so that `i.density` in the physics is one vector load.
+
+Clusters are NumPy records whose fields have the shape [components, WIDTH]. `cluster(records, c)`
+reads and writes all lanes of one. `slot(records, at)` is a single lane, at a byte offset: reading
+copies it to all lanes, and writing stores the first lane.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+
+from sph._cpu.lanes import WIDTH, Lanes, splat
+
+CACHE_LINE = 64
+
+
+def allocate(count: int, dtype: np.dtype, components: dict[str, int]) -> np.ndarray:
+    """Zeroed records that start on a cache line, so that no load straddles two."""
+    record = np.dtype([(name, dtype, (n, WIDTH)) for name, n in components.items()])
+    raw = np.zeros(count * record.itemsize + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + count * record.itemsize].view(record)
+
+
+class View(types.Type):
+    def __init__(self, record: Any, whole: bool) -> None:
+        self.record, self.whole = record, whole
+        super().__init__(f"View({record}, {whole})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
+        return "View", (self.record.size, int(self.whole), self.field(self.names[0]))
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.record.fields)
+
+    def field(self, name: str) -> Lanes:
+        nested = self.record.typeof(name)
+        return Lanes(nested.dtype, nested.shape[0])
+
+    def pointers(self, builder: Any, base: Any, name: str) -> list[Any]:
+        lanes = self.field(name)
+        target = lanes.vector if self.whole else lanes.vector.element
+        stride = WIDTH * lanes.dtype.bitwidth // 8
+        offsets = (self.record.offset(name) + n * stride for n in range(lanes.components))
+        return [
+            builder.bitcast(builder.gep(base, [ir.IntType(64)(offset)]), target.as_pointer())
+            for offset in offsets
+        ]
+
+
+@register_model(View)
+class _ViewModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, view: View) -> None:
+        super().__init__(manager, view, cgutils.voidptr_t)
+
+
+@infer_getattr
+class _ViewFields(AttributeTemplate):
+    key = View
+
+    def generic_resolve(self, view: View, name: str) -> Lanes | None:
+        return view.field(name) if name in view.names else None
+
+
+@lower_getattr_generic(View)
+def _load(context: Any, builder: Any, view: View, base: Any, name: str) -> Any:
+    parts = [builder.load(pointer, align=4) for pointer in view.pointers(builder, base, name)]
+    return cgutils.pack_array(builder, parts if view.whole else [splat(builder, p) for p in parts])
+
+
+@lower_setattr_generic(View)
+def _store(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    view, (base, lanes) = signature.args[0], values
+    parts = cgutils.unpack_tuple(builder, lanes)
+    for pointer, part in zip(view.pointers(builder, base, name), parts, strict=True):
+        value = part if view.whole else builder.extract_element(part, ir.IntType(32)(0))
+        builder.store(value, pointer, align=4)
+
+
+def _viewer(records: Any, whole: bool) -> tuple[Any, Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(records)(context, builder, values[0]).data
+        offset = builder.mul(values[1], values[1].type(records.dtype.size if whole else 1))
+        return builder.gep(builder.bitcast(data, cgutils.voidptr_t), [offset])
+
+    return View(records.dtype, whole)(records, types.int64), lower
+
+
+@intrinsic
+def cluster(_: Any, records: Any, index: Any) -> Any:
+    return _viewer(records, whole=True)
+
+
+@intrinsic
+def slot(_: Any, records: Any, at: Any) -> Any:
+    return _viewer(records, whole=False)
+
+
+@intrinsic
+def address(_: Any, records: Any, index: Any, lane: Any) -> Any:
+    """The byte offset that `slot` takes, for one lane of one cluster."""
+    record = records.dtype
+    lane_size = record.typeof(next(iter(record.fields))).dtype.bitwidth // 8
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        int64 = ir.IntType(64)
+        return builder.add(
+            builder.mul(values[1], int64(record.size)), builder.mul(values[2], int64(lane_size))
+        )
+
+    return types.int64(records, types.int64, types.int64), lower

@@ -1,0 +1,101 @@
+"""The engine's memory: a state packed into clusters, with room for their neighbour lists."""
+
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sph._constants import MAX_MOVE, SUPPORT
+from sph._cpu.lanes import WIDTH
+from sph._cpu.ordering import sort_into_clusters
+from sph._cpu.views import allocate
+from sph._scheme import Scheme
+from sph._stages import SCALAR_SCRATCH, VECTOR_SCRATCH
+from sph._state import EVOLVING_FIELDS, VECTOR_FIELDS, ParticleType, State
+
+SKIN = 0.3  # in dx: lists hold particles this far beyond the kernel's support
+TRAVEL = 2.5  # in dx: how far particles may move before they are clustered anew
+THIN = 7.0  # in dx: a shorter periodic axis is handled by nearest images, pair by pair
+
+
+class Workspace(NamedTuple):
+    """Fluid clusters come first. Positions are not wrapped while a state is packed."""
+
+    particles: np.ndarray  # [clusters] records
+    filled: np.ndarray  # [clusters] lanes in use; the others repeat the last of them
+    fluid_clusters: int
+    tree: np.ndarray  # [nodes] records: the bounding boxes of WIDTH children each
+    levels: np.ndarray  # [depth + 1] the first node of each level, leaves first
+    images: np.ndarray  # [shifts] records: the periodic shifts to search
+    searched: tuple[float, ...]  # 0 on thin axes, where distance does not limit the lists; else 1
+    thin: bool
+    lists: np.ndarray  # [clusters, capacity] see `neighbours`
+    skin: float
+    travel: float
+
+
+def pack(scheme: Scheme, state: State, capacity: int) -> tuple[Workspace, np.ndarray]:
+    """Return the workspace, and the particle [clusters, WIDTH] in each of its lanes."""
+    box, dtype = scheme.box, state.position.dtype
+    position = box.wrap(state.position)
+    groups = [_cluster(position, state.particle_type == kind) for kind in ParticleType]
+    source = np.concatenate([members for members, _ in groups])
+    fluid_clusters = len(groups[0][0])
+
+    layout = dict.fromkeys((*VECTOR_FIELDS, *VECTOR_SCRATCH, "listed_at", "packed_at"), box.dim)
+    layout |= dict.fromkeys(("density", "is_fluid", *SCALAR_SCRATCH), 1)
+    particles = allocate(len(source), dtype, layout)
+    for name in EVOLVING_FIELDS:
+        values = position if name == "position" else getattr(state, name)
+        particles[name] = np.atleast_3d(values.take(source, axis=0)).swapaxes(1, 2)
+    particles["packed_at"] = particles["position"]
+    particles["is_fluid"][:fluid_clusters] = 1
+
+    nodes = [-(-len(source) // WIDTH)]
+    while nodes[-1] > 1:
+        nodes.append(-(-nodes[-1] // WIDTH))
+    tree = allocate(sum(nodes), dtype, {"low": box.dim, "high": box.dim})
+    tree["low"], tree["high"] = 1e18, -1e18
+
+    size, periodic = np.array(box.size), np.array(box.periodic)
+    thin = periodic & (size < THIN * scheme.dx)
+    tiled = periodic & ~thin
+    shifts = np.array(list(itertools.product(*[(0, -1, 1) if on else (0,) for on in tiled])))
+    images = allocate(len(shifts), dtype, {"shift": box.dim})
+    images["shift"] = (shifts * size)[:, :, None]
+    # Particles must stay so close to the box that a shift by two periods can never find a pair.
+    room = (size[tiled].min(initial=np.inf) / scheme.dx - SUPPORT - SKIN) / 2 - MAX_MOVE
+
+    workspace = Workspace(
+        particles=particles,
+        filled=np.concatenate([filled for _, filled in groups]),
+        fluid_clusters=fluid_clusters,
+        tree=tree,
+        levels=np.cumsum([0, *nodes]),
+        images=images,
+        searched=tuple(float(not flag) for flag in thin),
+        thin=bool(thin.any()),
+        lists=np.empty((len(source), capacity), np.uint32),
+        skin=SKIN * scheme.dx,
+        travel=float(min(TRAVEL, room) * scheme.dx),
+    )
+    return workspace, source
+
+
+def unpack(workspace: Workspace, source: np.ndarray, state: State) -> State:
+    lane = np.empty(len(state.density), np.intp)
+    lane[source.ravel()] = np.arange(source.size)
+    fields = {}
+    for name in EVOLVING_FIELDS:
+        values = workspace.particles[name].swapaxes(1, 2).reshape(source.size, -1)
+        fields[name] = values.take(lane, axis=0).reshape(getattr(state, name).shape)
+    return replace(state, **fields)
+
+
+def _cluster(position: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    order = np.flatnonzero(chosen)
+    sort_into_clusters(position, order, np.empty(len(order)), np.empty(64, np.int64))
+    starts = np.arange(0, len(order), WIDTH)
+    members = order.take(starts[:, None] + np.arange(WIDTH), mode="clip")
+    return members, np.minimum(len(order) - starts, WIDTH)

@@ -1,0 +1,23 @@
+"""Turning a noisy arrangement of particles into an even one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sph._solver import Solver
+from sph._state import State
+
+
+def relax(solver: Solver, state: State, steps: int = 1000) -> State:
+    """Return `state` with its positions evened out, and nothing else changed.
+
+    The particles start at rest and run with transport velocity, no body force and still walls.
+    """
+    quiet = replace(solver.scheme, transport_velocity=True, body_force=None)
+    at_rest = State(
+        position=state.position,
+        velocity=np.zeros_like(state.position),
+        density=state.density,
+        particle_type=state.particle_type,
+    )
+    return replace(state, position=replace(solver, scheme=quiet).advance(at_rest, steps).position)

@@ -1,0 +1,78 @@
+"""The entry points: choose an engine, run it, and vouch for the result."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from sph._errors import require_choice, require_count
+from sph._hardware import available_cores, default_engine
+from sph._health import raise_if_blown_up, warn_of_escapes
+from sph._scheme import Scheme
+from sph._state import State, checked
+
+ENGINES = ("auto", "cpu", "jax")
+DTYPES: dict[int, type[np.floating]] = {32: np.float32, 64: np.float64}
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A scheme on an engine.
+
+    `engine` is "cpu" (Numba), "jax" (JAX's default device), or "auto", which becomes "jax" if JAX
+    has an accelerator. `threads` limits the cpu engine, and never changes its results.
+    """
+
+    scheme: Scheme
+    _: KW_ONLY
+    engine: str = "auto"
+    precision: int = 32
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("engine", self.engine, ENGINES)
+        require_choice("precision", self.precision, tuple(DTYPES))
+        if self.threads is not None:
+            require_count("threads", self.threads, 1)
+        if self.engine == "auto":
+            object.__setattr__(self, "engine", default_engine())
+
+    def advance(self, state: State, steps: int) -> State:
+        """Return the state `steps` steps later, with the particles in the same order.
+
+        The result depends on the arguments alone: nothing is carried over between calls.
+        Raises `BlowUpError` if the run becomes unstable.
+        """
+        require_count("steps", steps, 0)
+        scheme = self.scheme
+        state = checked(state, scheme.box.dim, DTYPES[self.precision])
+        if self.engine == "cpu":
+            from sph import _cpu
+
+            threads = min(self.threads or available_cores(), available_cores())
+            result, done, tripped = _cpu.advance(scheme, state, steps, threads)
+        else:
+            from sph import _jax
+
+            result, done, tripped = _jax.advance(scheme, state, steps)
+        result = replace(result, time=state.time + done * scheme.dt)
+        raise_if_blown_up(scheme, state, result, tripped)
+        result = replace(result, position=scheme.box.wrap(result.position))
+        warn_of_escapes(scheme.box, result)
+        return result
+
+
+def differentiable(
+    scheme: Scheme, example: State, steps: int, *, precision: int = 32
+) -> Callable[..., State]:
+    """Return `run(state, *, viscosity=None, sound_speed=None)`, a pure JAX function of `steps`.
+
+    It works under `jax.grad`, `jax.jit` and `jax.vmap`, for states with the particle types of
+    `example`. Its neighbour lists are sized, with room to spare, by running `example` once. A
+    traced function cannot grow them, so a run that outgrows them or blows up returns NaN.
+    For `precision=64`, turn on JAX's `jax_enable_x64`.
+    """
+    from sph import _jax
+
+    Solver(scheme, engine="jax", precision=precision).advance(example, steps)
+    return _jax.traceable(scheme, checked(example, scheme.box.dim, DTYPES[precision]), steps)

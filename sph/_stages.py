@@ -1,0 +1,127 @@
+"""One time step, as the stages that both engines run in this order:
+
+    move_fluid, move_wall  ->  DENSITY (fluid)  ->  WALLS (walls)  ->  MOMENTUM (fluid)
+
+A stage reads and assigns the fields of `i`. A `Sweep` also sums over the neighbours `j`. No sweep
+assigns a field that it reads from `j`, so particles can be taken in any order, or at once.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sph import _terms as terms
+from sph._constants import Constants
+from sph._ops import Value, dot, if_positive, zero
+
+Sums = tuple[Value, ...]
+
+# Fields that live only within a step. A particle also has those of `State`, and `is_fluid` (0, 1).
+VECTOR_SCRATCH = (
+    "apparent_velocity",  # u in the momentum equation: a wall shows the no-slip mirror value
+    "drift",  # v - u
+)
+SCALAR_SCRATCH = (
+    "pressure",
+    "volume",  # m / rho at the start of the step
+    "weight",  # V^2 / m
+)
+
+
+class Sweep(NamedTuple):
+    start: Callable[..., Sums]  # (i) -> zero sums
+    add: Callable[..., Sums]  # (k, i, j, r_ij, w, f, sums) -> sums; linear in w and f
+    finish: Callable[..., None]  # (k, i, sums)
+
+
+def move_fluid(k: Constants, i: Value) -> Value:
+    """u += dt a; v = u + dt b / 2; r += dt v. Returns the displacement."""
+    i.velocity = i.velocity + k.dt * i.acceleration
+    i.apparent_velocity = i.velocity
+    i.drift = (0.5 * k.dt if k.transport else 0.0) * i.transport_acceleration
+    return move(k, i, i.velocity + i.drift)
+
+
+def move_wall(k: Constants, i: Value) -> Value:
+    return move(k, i, i.velocity)
+
+
+def move(k: Constants, i: Value, v: Value) -> Value:
+    i.volume = k.mass / i.density
+    i.position = i.position + k.dt * v
+    return k.dt * v
+
+
+def set_density(k: Constants, i: Value, rho: Value, p: Value) -> None:
+    i.density = rho
+    i.pressure = p
+    i.weight = k.mass / (rho * rho)
+
+
+def density_start(i: Value) -> Sums:
+    return (zero(i.density),)
+
+
+def density_add(k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums) -> Sums:
+    if k.continuity:
+        return (s[0] + terms.compression(i, j, r_ij) * f,)
+    return (s[0] + w,)
+
+
+def density_finish(k: Constants, i: Value, s: Sums) -> None:
+    if k.continuity:
+        rho = i.density + k.dt * terms.gradient_scale(k) * s[0] * i.density
+    else:
+        rho = k.mass * k.sigma * s[0]
+    set_density(k, i, rho, terms.pressure(k, rho))
+
+
+def wall_start(i: Value) -> Sums:
+    scalar, vector = zero(i.density), zero(i.position)
+    return scalar, scalar, vector, vector, vector
+
+
+def wall_add(k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums) -> Sums:
+    total, p, moment, u, drift = s
+    if k.transport:
+        drift = drift + w * j.drift
+    return total + w, p + w * j.pressure, moment + w * j.density * r_ij, u + w * j.velocity, drift
+
+
+def wall_finish(k: Constants, i: Value, s: Sums) -> None:
+    """Extrapolate pressure and velocity from the fluid neighbours; 0 where there are none."""
+    total, p_sum, moment, u, drift = s
+    inverse = 1.0 / if_positive(total, total, 1.0)
+    p = (p_sum + dot(terms.body_force(k, i.position), moment)) * inverse
+    set_density(k, i, terms.density_at(k, p), p)
+    i.apparent_velocity = 2.0 * i.velocity - inverse * u
+    i.drift = -1.0 * inverse * drift
+
+
+def momentum_start(i: Value) -> Sums:
+    return zero(i.position), zero(i.position)
+
+
+def momentum_add(
+    k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums
+) -> Sums:
+    a, b = s
+    c_ij = (i.weight + j.weight) * f
+    u_ij = i.apparent_velocity - j.apparent_velocity
+    push = c_ij * terms.pair_pressure(i, j)
+    if k.artificial:
+        push = push - f * terms.artificial_viscosity(k, i, j, r_ij, u_ij)
+    if k.transport:
+        a = a + 0.5 * c_ij * (terms.transport_stress(i, r_ij) + terms.transport_stress(j, r_ij))
+        b = b + c_ij * r_ij
+    return a + (k.eta * c_ij * u_ij - push * r_ij), b
+
+
+def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
+    scale = terms.gradient_scale(k)
+    i.acceleration = scale * s[0] + terms.body_force(k, i.position)
+    i.transport_acceleration = scale * (k.p_bg - k.rho0 * k.c0 * k.c0) * s[1]
+
+
+DENSITY = Sweep(density_start, density_add, density_finish)  # over all neighbours, self included
+WALLS = Sweep(wall_start, wall_add, wall_finish)  # over fluid neighbours
+MOMENTUM = Sweep(momentum_start, momentum_add, momentum_finish)  # over all neighbours

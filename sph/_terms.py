@@ -1,0 +1,78 @@
+"""The formulas of the scheme, each written once for both engines.
+
+[2012] Adami, Hu & Adams, J. Comput. Phys. 231, 7057: generalised walls.
+[2013] Adami, Hu & Adams, J. Comput. Phys. 241, 292: transport velocity.
+
+`k` holds the constants; `i` and `j` are an engine's views of particles (fields: `_stages`).
+The kernel is kept free of its constant factors, which are applied once to each finished sum:
+W = sigma w, and F = W'(r) / r = gradient_scale f.
+"""
+
+from sph._constants import Constants
+from sph._ops import Value, dot, floor, if_positive, sqrt
+
+
+def positive(x: Value) -> Value:
+    return if_positive(x, x, 0.0)
+
+
+def quintic(k: Constants, r_ij: Value) -> tuple[Value, Value]:
+    """w = (3-q)^5 - 6 (2-q)^5 + 15 (1-q)^5, each bracket cut at zero, and f = -w'(q) / 5q.
+
+    Morris, Fox & Zhu, J. Comput. Phys. 136 (1997).
+    """
+    q = sqrt(dot(r_ij, r_ij) * (1.0 / (k.h * k.h)) + 1e-24)  # keeps f finite at r = 0
+    a, b, c = positive(3.0 - q), positive(2.0 - q), positive(1.0 - q)
+    a2, b2, c2 = a * a, b * b, c * c
+    a4, b4, c4 = a2 * a2, 6.0 * b2 * b2, 15.0 * c2 * c2
+    return a4 * a - b4 * b + c4 * c, (a4 - b4 + c4) / q
+
+
+def gradient_scale(k: Constants) -> float:
+    return -5.0 * k.sigma / (k.h * k.h)
+
+
+def pressure(k: Constants, rho: Value) -> Value:
+    """p = c0^2 (rho - rho0) + p_bg."""
+    return k.c0 * k.c0 * (rho - k.rho0) + k.p_bg
+
+
+def density_at(k: Constants, p: Value) -> Value:
+    """The inverse of `pressure`."""
+    return (p - k.p_bg) * (1.0 / (k.c0 * k.c0)) + k.rho0
+
+
+def wrapped(k: Constants, r: Value) -> Value:
+    return r - floor(r * k.frequency) * k.period
+
+
+def nearest_image(k: Constants, r_ij: Value) -> Value:
+    return r_ij - floor(r_ij * k.frequency + 0.5) * k.period
+
+
+def body_force(k: Constants, r: Value) -> Value:
+    return if_positive(dot(wrapped(k, r), k.g_normal) - k.g_level, k.g_above, k.g_below)
+
+
+def compression(i: Value, j: Value, r_ij: Value) -> Value:
+    """V_j u_ij . r_ij, of the continuity equation [2012]."""
+    return j.volume * dot(i.velocity - j.velocity, r_ij)
+
+
+def pair_pressure(i: Value, j: Value) -> Value:
+    """p_ij = (rho_j p_i + rho_i p_j) / (rho_i + rho_j) [2012]."""
+    return (j.density * i.pressure + i.density * j.pressure) / (i.density + j.density)
+
+
+def transport_stress(i: Value, r_ij: Value) -> Value:
+    """A_i r_ij, with A = rho u (v - u)^T [2013]."""
+    return i.density * dot(i.drift, r_ij) * i.apparent_velocity
+
+
+def artificial_viscosity(k: Constants, i: Value, j: Value, r_ij: Value, u_ij: Value) -> Value:
+    """m alpha h c (u_ij . r_ij) / (mean rho (r_ij^2 + 0.01 h^2)), between fluid particles.
+
+    Monaghan & Gingold, J. Comput. Phys. 52 (1983), for approaching and receding pairs alike.
+    """
+    damping = (i.density + j.density) * (dot(r_ij, r_ij) + 0.01 * k.h * k.h)
+    return 2.0 * k.artificial_eta * j.is_fluid * dot(u_ij, r_ij) / damping
