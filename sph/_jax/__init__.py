@@ -1,0 +1,5 @@
+"""The jax engine: a row of neighbours for each particle, on any device, differentiable."""
+
+from sph._jax.driver import advance, traceable
+
+__all__ = ["advance", "traceable"]

@@ -1,0 +1,133 @@
+"""Rows of neighbours, built with static shapes and no sort or scatter over pairs.
+
+Sources are sorted into columns that run along the last axis. The candidates of a particle are
+then one contiguous window in each nearby column. Testing a window gives a word of bits, and entry
+n of the row is the n-th set bit of those words.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sph._constants import Constants
+from sph._ops import Vector, dot
+from sph._scheme import Box
+from sph._terms import nearest_image
+
+WORD = 32
+
+
+class Room(NamedTuple):
+    """The static sizes of a list, or the sizes that a list turned out to need."""
+
+    row: int
+    window: int
+
+
+class Grid(NamedTuple):
+    """Cells that repeat along each axis, so a particle anywhere, even outside the box, has one."""
+
+    reach: float
+    cells: tuple[int, ...]
+    width: tuple[float, ...]
+    span: tuple[int, ...]  # how many cells to each side are within reach
+
+
+def make_grid(box: Box, reach: float, particles: int) -> Grid:
+    span = (1, 8) if box.dim == 2 else (2, 2, 8)
+    cells = [max(1, int(size * n / reach)) for size, n in zip(box.size, span, strict=True)]
+    repeats = [1] * box.dim
+    while math.prod(cells) > 16 * particles + 4096:  # fold a mostly empty box onto itself
+        axis = int(np.argmax(np.divide(cells, span)))
+        cells[axis], repeats[axis] = cells[axis] // 2, repeats[axis] * 2
+    width = np.divide(box.size, np.multiply(cells, repeats))
+    return Grid(reach, tuple(cells), tuple(width.tolist()), span)
+
+
+def take(values: jax.Array, index: jax.Array) -> jax.Array:
+    return values.at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def _cell(grid: Grid, position: Vector) -> list[jax.Array]:
+    return [
+        jnp.floor(x / width).astype(jnp.int32) % cells
+        for x, width, cells in zip(position.components, grid.width, grid.cells, strict=True)
+    ]
+
+
+def _flat(grid: Grid, cell: list[jax.Array]) -> jax.Array:
+    return jnp.ravel_multi_index(tuple(cell), grid.cells, mode="wrap").astype(jnp.int32)
+
+
+def _columns(grid: Grid, sources: Vector) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The sources, column by column, and for each cell the start and length of its window.
+
+    Each column stands twice in succession, so that a window which wraps around is contiguous.
+    """
+    key = _flat(grid, _cell(grid, sources))
+    count, bins = len(key), grid.cells[-1]
+    rank = jnp.arange(count, dtype=jnp.int32)
+    key, order = jax.lax.sort((key, rank), num_keys=1)
+    filling = jnp.zeros(math.prod(grid.cells), jnp.int32).at[key].add(1).reshape(-1, bins)
+    twice = jnp.tile(filling, (1, 2))
+    before = jnp.cumsum(twice.ravel(), dtype=jnp.int32).reshape(twice.shape) - twice
+
+    column = key // bins
+    first = rank + take(before[:, 0], column) // 2
+    second = first + take(before[:, bins] - before[:, 0], column)
+    table = jnp.zeros(2 * count, jnp.int32).at[first].set(order).at[second].set(order)
+
+    lowest = (np.arange(bins) - grid.span[-1]) % bins
+    start, end = before[:, lowest], before[:, lowest + min(2 * grid.span[-1] + 1, bins)]
+    return table, start.ravel(), (end - start).ravel()
+
+
+def _nth_set_bit(word: jax.Array, n: jax.Array) -> jax.Array:
+    bit = jnp.zeros_like(n)
+    for size in (16, 8, 4, 2, 1):
+        low = (word >> bit.astype(jnp.uint32)) & jnp.uint32(2**size - 1)
+        count = jax.lax.population_count(low).astype(jnp.int32)
+        bit, n = jnp.where(n >= count, bit + size, bit), jnp.where(n >= count, n - count, n)
+    return bit
+
+
+def build(
+    k: Constants, grid: Grid, room: Room, queries: Vector, sources: Vector
+) -> tuple[jax.Array, jax.Array]:
+    """Return indices [queries, room.row] of the sources within reach, and the room needed.
+
+    Rows are padded with the number of sources. They are whole only if the room was enough.
+    """
+    table, starts, lengths = _columns(grid, sources)
+    steps = [np.unique(np.arange(-n, n + 1) % m) for n, m in zip(grid.span, grid.cells, strict=True)]
+    offsets = np.array(list(itertools.product(*steps[:-1], [0])), np.int32).T
+    cells = _flat(grid, [c[:, None] + o[None] for c, o in zip(_cell(grid, queries), offsets, strict=True)])
+    length = take(lengths, cells)  # [queries, columns]
+
+    parts = np.arange(0, room.window, WORD, dtype=np.int32)[None, None]
+    start = (take(starts, cells)[..., None] + parts).reshape(len(cells), -1)  # [queries, words]
+    left = (length[..., None] - parts).reshape(start.shape)
+
+    def windows(x: jax.Array) -> jax.Array:
+        padded = jnp.pad(take(x, table), (0, room.window))
+        return jax.vmap(jax.vmap(lambda at: jax.lax.dynamic_slice(padded, (at,), (WORD,), allow_negative_indices=False)))(start)
+
+    r_i = Vector(x[:, None, None] for x in queries.components)
+    r_ij = nearest_image(k, r_i - Vector(map(windows, sources.components)))
+    lane = jnp.arange(WORD, dtype=jnp.int32)[None, None]
+    near = (dot(r_ij, r_ij) < grid.reach**2) & (lane < left[..., None])
+    words = (near.astype(jnp.uint32) << lane.astype(jnp.uint32)).sum(axis=-1, dtype=jnp.uint32)
+
+    found = jax.lax.population_count(words).astype(jnp.int32)
+    through = jnp.cumsum(found, axis=1, dtype=jnp.int32)
+    entry = jnp.arange(room.row, dtype=jnp.int32)[None]
+    word = jnp.arange(len(cells), dtype=jnp.int32)[:, None] * words.shape[1]
+    word += (through[:, None, :-1] <= entry[..., None]).sum(axis=-1, dtype=jnp.int32)
+    bit = _nth_set_bit(take(words.ravel(), word), entry - take((through - found).ravel(), word))
+    rows = take(table, take(start.ravel(), word) + bit)
+    total = through[:, -1:]
+    return jnp.where(entry < total, rows, len(table) // 2), jnp.stack([total.max(), length.max()])
