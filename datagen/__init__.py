@@ -1,0 +1,21 @@
+"""Running cases into datasets, and the files that hold datasets and states."""
+
+from typing import TYPE_CHECKING
+
+from datagen._lazy import lazy_attributes
+
+if TYPE_CHECKING:
+    from datagen._dataset import Dataset
+    from datagen._generate import generate
+    from datagen._state_file import read_state, write_state
+
+__all__ = ["Dataset", "generate", "read_state", "write_state"]
+__getattr__ = lazy_attributes(
+    __name__,
+    {
+        "Dataset": "_dataset",
+        "generate": "_generate",
+        "read_state": "_state_file",
+        "write_state": "_state_file",
+    },
+)

@@ -1,12 +1,25 @@
 """A scheme flattened into the numbers that the terms read."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from sph._scheme import ArtificialViscosity, BodyForce, Scheme
 
 SUPPORT = 3.0  # the kernel's radius, in smoothing lengths
 MAX_MOVE = 0.5  # in dx per step: over twice the speed of sound, so the run has blown up
+
+
+class Periods(NamedTuple):
+    """Both are 0 on an axis that is not periodic."""
+
+    length: tuple[float, ...]
+    inverse: tuple[float, ...]
+
+
+def periods(size: tuple[float, ...], periodic: Iterable[bool]) -> Periods:
+    length = tuple(x if on else 0.0 for x, on in zip(size, periodic, strict=True))
+    return Periods(length, tuple(1 / x if x else 0.0 for x in length))
 
 
 class Constants(NamedTuple):
@@ -19,8 +32,7 @@ class Constants(NamedTuple):
     p_bg: float
     eta: float
     artificial_eta: float  # m alpha h c
-    period: tuple[float, ...]  # 0 on axes that are not periodic
-    frequency: tuple[float, ...]  # 1 / period, or 0
+    periods: Periods
     g_below: tuple[float, ...]
     g_above: tuple[float, ...]
     g_normal: tuple[float, ...]
@@ -35,7 +47,6 @@ def constants(scheme: Scheme) -> Constants:
     force = scheme.body_force or BodyForce((0.0,) * box.dim)
     artificial = scheme.artificial_viscosity or ArtificialViscosity(0.0, 0.0)
     mass = scheme.reference_density * h**box.dim
-    period = tuple(size * on for size, on in zip(box.size, box.periodic, strict=True))
     return Constants(
         h=h,
         dt=float(scheme.dt),
@@ -46,8 +57,7 @@ def constants(scheme: Scheme) -> Constants:
         p_bg=float(scheme.background_pressure),
         eta=float(scheme.viscosity),
         artificial_eta=mass * artificial.alpha * h * artificial.speed,
-        period=period,
-        frequency=tuple(1 / length if length else 0.0 for length in period),
+        periods=periods(box.size, box.periodic),
         g_below=force.acceleration,
         g_above=force.above or force.acceleration,
         g_normal=tuple(float(axis == force.axis) for axis in range(box.dim)),

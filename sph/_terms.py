@@ -8,7 +8,7 @@ The kernel is kept free of its constant factors, which are applied once to each 
 W = sigma w, and F = W'(r) / r = gradient_scale f.
 """
 
-from sph._constants import Constants
+from sph._constants import Constants, Periods
 from sph._ops import Value, dot, floor, if_positive, sqrt
 
 
@@ -42,16 +42,16 @@ def density_at(k: Constants, p: Value) -> Value:
     return (p - k.p_bg) * (1.0 / (k.c0 * k.c0)) + k.rho0
 
 
-def wrapped(k: Constants, r: Value) -> Value:
-    return r - floor(r * k.frequency) * k.period
+def wrapped(periods: Periods, r: Value) -> Value:
+    return r - floor(r * periods.inverse) * periods.length
 
 
-def nearest_image(k: Constants, r_ij: Value) -> Value:
-    return r_ij - floor(r_ij * k.frequency + 0.5) * k.period
+def nearest_image(periods: Periods, r_ij: Value) -> Value:
+    return r_ij - floor(r_ij * periods.inverse + 0.5) * periods.length
 
 
 def body_force(k: Constants, r: Value) -> Value:
-    return if_positive(dot(wrapped(k, r), k.g_normal) - k.g_level, k.g_above, k.g_below)
+    return if_positive(dot(wrapped(k.periods, r), k.g_normal) - k.g_level, k.g_above, k.g_below)
 
 
 def compression(i: Value, j: Value, r_ij: Value) -> Value:

@@ -29,7 +29,9 @@ class Lanes(types.Type):
 
     @property
     def vector(self) -> Any:
-        return ir.VectorType(ir.FloatType() if self.dtype.bitwidth == 32 else ir.DoubleType(), WIDTH)
+        return ir.VectorType(
+            ir.FloatType() if self.dtype.bitwidth == 32 else ir.DoubleType(), WIDTH
+        )
 
 
 @register_model(Lanes)
@@ -91,7 +93,11 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], *, summed: bool
         return cgutils.pack_array(builder, parts)
 
     # Numba reads the number of arguments from the typer's own signature.
-    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
+    typers = {
+        1: lambda a: result(a),
+        2: lambda a, b: result(a, b),
+        3: lambda a, b, c: result(a, b, c),
+    }
     type_callable(function)(lambda context: typers[arity])
     lower_builtin(function, Lanes, *[types.Any] * (arity - 1))(lower)
     if arity == 2:

@@ -36,7 +36,7 @@ def _sweeper(sweep: stages.Sweep) -> Callable[..., None]:
                     j = slot(w.particles, row[n])
                     r_ij = r_i - j.position
                     if w.thin:
-                        r_ij = terms.nearest_image(k, r_ij)
+                        r_ij = terms.nearest_image(w.folding, r_ij)
                     kernel, slope = terms.quintic(k, r_ij)
                     sums = add(k, i, j, r_ij, kernel, slope, sums)
                 head = end

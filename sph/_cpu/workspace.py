@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sph._constants import MAX_MOVE, SUPPORT
+from sph._constants import MAX_MOVE, SUPPORT, Periods, periods
 from sph._cpu.lanes import WIDTH
 from sph._cpu.ordering import sort_into_clusters
 from sph._cpu.views import allocate
@@ -30,6 +30,7 @@ class Workspace(NamedTuple):
     images: np.ndarray  # [shifts] records: the periodic shifts to search
     searched: tuple[float, ...]  # 0 on thin axes, where distance does not limit the lists; else 1
     thin: bool
+    folding: Periods  # of the thin axes alone
     lists: np.ndarray  # [clusters, capacity] see `neighbours`
     skin: float
     travel: float
@@ -76,6 +77,7 @@ def pack(scheme: Scheme, state: State, capacity: int) -> tuple[Workspace, np.nda
         images=images,
         searched=tuple(float(not flag) for flag in thin),
         thin=bool(thin.any()),
+        folding=periods(box.size, thin),
         lists=np.empty((len(source), capacity), np.uint32),
         skin=SKIN * scheme.dx,
         travel=float(min(TRAVEL, room) * scheme.dx),

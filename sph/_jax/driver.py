@@ -79,7 +79,9 @@ def _loop(scheme: Scheme, rooms: Rooms, particles: Particles, steps: jax.Array) 
         lists = make_lists(k, grid, rooms, move(k, particles))
 
         def can_step(inner: Any) -> jax.Array:
-            fresh = within(0.5 * SKIN * k.h, move(k, inner[0]), lists.listed_at) | (inner[1] == done)
+            fresh = within(0.5 * SKIN * k.h, move(k, inner[0]), lists.listed_at) | (
+                inner[1] == done
+            )
             return (inner[1] < steps) & fits(lists.needed) & fresh & is_sane(inner[0])
 
         def step(inner: Any) -> Any:
@@ -129,7 +131,7 @@ def traceable(scheme: Scheme, example: State, steps: int) -> Callable[..., State
         start = particles, make_lists(fixed, grid, rooms, particles), jnp.array(True)
         (particles, _, sound), _ = jax.lax.scan(step, start, length=steps)
         for group in particles:
-            group["position"] = wrapped(k, group["position"])
+            group["position"] = wrapped(k.periods, group["position"])
         poison = jnp.where(sound, 1, jnp.nan).astype(dtype)  # a factor, to reach the gradient too
         result = _unpack(jnp, jax.tree.map(lambda x: x * poison, particles), order, state)
         return replace(result, time=state.time + steps * scheme.dt)
@@ -156,11 +158,15 @@ def _local_order(scheme: Scheme, state: State) -> np.ndarray:
     return np.lexsort((*cell.T, state.particle_type != ParticleType.FLUID))
 
 
-def _pack(xp: Any, state: State, order: np.ndarray, kind: np.ndarray, dtype: Any = None) -> Particles:
+def _pack(
+    xp: Any, state: State, order: np.ndarray, kind: np.ndarray, dtype: Any = None
+) -> Particles:
     def group(members: np.ndarray, is_fluid: bool) -> Fields:
         zero = xp.zeros(len(members), dtype or state.position.dtype)
         values: Fields = dict.fromkeys(SCALAR_SCRATCH, zero)
-        values |= dict.fromkeys((*VECTOR_FIELDS, *VECTOR_SCRATCH), Vector([zero] * state.position.shape[1]))
+        values |= dict.fromkeys(
+            (*VECTOR_FIELDS, *VECTOR_SCRATCH), Vector([zero] * state.position.shape[1])
+        )
         for name in EVOLVING_FIELDS:
             if (given := getattr(state, name)) is not None:
                 chosen = xp.asarray(given, zero.dtype)[members]

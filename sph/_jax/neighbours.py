@@ -19,6 +19,7 @@ from sph._scheme import Box
 from sph._terms import nearest_image
 
 WORD = 32
+UNROLLED = 64  # up to so many words, comparing with each is faster than a binary search
 
 
 class Room(NamedTuple):
@@ -71,7 +72,10 @@ def _columns(grid: Grid, sources: Vector) -> tuple[jax.Array, jax.Array, jax.Arr
     key = _flat(grid, _cell(grid, sources))
     count, bins = len(key), grid.cells[-1]
     rank = jnp.arange(count, dtype=jnp.int32)
-    key, order = jax.lax.sort((key, rank), num_keys=1)
+    if math.prod(grid.cells) * count < 2**31:  # sorting one array is much faster than two
+        key, order = jnp.divmod(jnp.sort(key * count + rank, stable=False), count)
+    else:
+        key, order = jax.lax.sort((key, rank), num_keys=1)
     filling = jnp.zeros(math.prod(grid.cells), jnp.int32).at[key].add(1).reshape(-1, bins)
     twice = jnp.tile(filling, (1, 2))
     before = jnp.cumsum(twice.ravel(), dtype=jnp.int32).reshape(twice.shape) - twice
@@ -103,22 +107,23 @@ def build(
     Rows are padded with the number of sources. They are whole only if the room was enough.
     """
     table, starts, lengths = _columns(grid, sources)
-    steps = [np.unique(np.arange(-n, n + 1) % m) for n, m in zip(grid.span, grid.cells, strict=True)]
+    steps = [
+        np.unique(np.arange(-n, n + 1) % m) for n, m in zip(grid.span, grid.cells, strict=True)
+    ]
     offsets = np.array(list(itertools.product(*steps[:-1], [0])), np.int32).T
-    cells = _flat(grid, [c[:, None] + o[None] for c, o in zip(_cell(grid, queries), offsets, strict=True)])
+    cells = _flat(
+        grid, [c[:, None] + o[None] for c, o in zip(_cell(grid, queries), offsets, strict=True)]
+    )
     length = take(lengths, cells)  # [queries, columns]
 
     parts = np.arange(0, room.window, WORD, dtype=np.int32)[None, None]
     start = (take(starts, cells)[..., None] + parts).reshape(len(cells), -1)  # [queries, words]
     left = (length[..., None] - parts).reshape(start.shape)
 
-    def windows(x: jax.Array) -> jax.Array:
-        padded = jnp.pad(take(x, table), (0, room.window))
-        return jax.vmap(jax.vmap(lambda at: jax.lax.dynamic_slice(padded, (at,), (WORD,), allow_negative_indices=False)))(start)
-
-    r_i = Vector(x[:, None, None] for x in queries.components)
-    r_ij = nearest_image(k, r_i - Vector(map(windows, sources.components)))
     lane = jnp.arange(WORD, dtype=jnp.int32)[None, None]
+    r_i = Vector(x[:, None, None] for x in queries.components)
+    r_j = Vector(take(take(x, table), start[..., None] + lane) for x in sources.components)
+    r_ij = nearest_image(k.periods, r_i - r_j)
     near = (dot(r_ij, r_ij) < grid.reach**2) & (lane < left[..., None])
     words = (near.astype(jnp.uint32) << lane.astype(jnp.uint32)).sum(axis=-1, dtype=jnp.uint32)
 
@@ -126,7 +131,12 @@ def build(
     through = jnp.cumsum(found, axis=1, dtype=jnp.int32)
     entry = jnp.arange(room.row, dtype=jnp.int32)[None]
     word = jnp.arange(len(cells), dtype=jnp.int32)[:, None] * words.shape[1]
-    word += (through[:, None, :-1] <= entry[..., None]).sum(axis=-1, dtype=jnp.int32)
+    if words.shape[1] <= UNROLLED:
+        word += sum(
+            (through[:, n, None] <= entry).astype(jnp.int32) for n in range(words.shape[1] - 1)
+        )
+    else:
+        word += jax.vmap(lambda row: jnp.searchsorted(row[:-1], entry[0], side="right"))(through)
     bit = _nth_set_bit(take(words.ravel(), word), entry - take((through - found).ravel(), word))
     rows = take(table, take(start.ravel(), word) + bit)
     total = through[:, -1:]

@@ -64,7 +64,7 @@ def _sweep(
 ) -> Fields:
     i = _View(own.__getitem__, lambda x: x[:, None])
     j = _View(field, lambda x: take(x, rows))
-    r_ij = terms.nearest_image(k, i.position - j.position)
+    r_ij = terms.nearest_image(k.periods, i.position - j.position)
     listed = rows < len(field("density"))
     w, f = (jnp.where(listed, x, 0) for x in terms.quintic(k, r_ij))
     zeros = sweep.start(i)
@@ -88,10 +88,19 @@ def interact(k: Constants, particles: Particles, lists: Lists) -> Particles:
     if not len(lists.fluid):
         return particles
     fluid, walls = particles
-    fluid = _sweep(k, stages.DENSITY, fluid, lists.fluid, particles.field)
+
+    def everyone(name: str) -> Value:
+        joined = Particles(fluid, walls).field(name)
+        if not len(lists.walls):
+            return joined
+        # XLA would redo the concatenation inside every gather, at four times the cost of the
+        # sweep. It cannot fuse across a branch, so pass through one that is always taken.
+        return jax.lax.cond(lists.fluid[0, 0] >= 0, lambda: joined, lambda: 0 * joined)
+
+    fluid = _sweep(k, stages.DENSITY, fluid, lists.fluid, everyone)
     if len(lists.walls):
         walls = _sweep(k, stages.WALLS, walls, lists.walls, fluid.__getitem__)
-    fluid = _sweep(k, stages.MOMENTUM, fluid, lists.fluid, Particles(fluid, walls).field)
+    fluid = _sweep(k, stages.MOMENTUM, fluid, lists.fluid, everyone)
     return Particles(fluid, walls)
 
 

@@ -1,0 +1,179 @@
+"""The `sphgen` command. Each subcommand imports what it needs, so that --help is instant."""
+
+import json
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from datagen._terminal import print_table, progress_bar, run_command
+
+if TYPE_CHECKING:
+    from cases import Case
+
+log = logging.getLogger("sphlab")
+_PATH = click.Path(path_type=Path)
+
+
+class _CaseOrCommand(click.Group):
+    """Takes any first word that is not a command as a case to generate."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*self.commands, *ctx.help_option_names, "--version"):
+            args = ["generate", *args]
+        return super().parse_args(ctx, args)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        _generate.format_options(ctx, formatter)
+        self.format_commands(ctx, formatter)
+
+
+@click.group(
+    cls=_CaseOrCommand,
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+    options_metavar="CASE [OPTIONS]",
+    subcommand_metavar="| COMMAND [ARGS]...",
+)
+@click.version_option(package_name="sphlab")
+def _sphgen() -> None:
+    """Generate a LagrangeBench dataset with an SPH solver.
+
+    CASE is tgv2d, rpf2d, ldc2d, dam2d, tgv3d, rpf3d or ldc3d. With no options, the paper's whole
+    dataset goes to datasets/CASE. After an interruption, the same command resumes.
+    """
+
+
+def _solver_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--jobs", type=click.IntRange(1), help="Cores to use.  [default: all]"),
+        click.option("--precision", type=click.Choice([32, 64]), default=32, help="Bits."),
+        click.option(
+            "--engine",
+            type=click.Choice(["auto", "cpu", "jax"], case_sensitive=False),
+            default="auto",
+            help="auto is jax on a GPU, else cpu.",
+        ),
+        click.option(
+            "--recipe",
+            type=click.Choice(["published", "transport"], case_sensitive=False),
+            default="published",
+            help="As the benchmark was made, or with transport velocity.",
+        ),
+        click.option("--seed", type=click.IntRange(0), default=0, help="Of the start positions."),
+        click.option("--dx", type=float, help="Particle spacing; the time step follows."),
+        click.argument("case"),
+    ):
+        command = option(command)
+    return command
+
+
+def _case(name: str, dx: float | None) -> "Case":
+    import cases
+
+    return cases.get(name) if dx is None else cases.get(name).with_dx(dx)
+
+
+@_sphgen.command("generate", hidden=True)
+@click.option("--out", type=_PATH, metavar="DIR", help="[default: datasets/CASE]")
+@click.option("--quick", is_flag=True, help="A small dataset, made in under a minute.")
+@click.option("--trajectories", type=int, help="In all, shared 2/1/1 by train, valid and test.")
+@click.option("--frames", type=int, help="Per trajectory; a single one is cut 2/1/1.")
+@click.option("--warmup", type=int, help="Frames to drop at the start.")
+@click.option("--overwrite", is_flag=True, help="Replace a dataset that is in the way.")
+@_solver_options
+def _generate(case: str, dx: float | None, **options: Any) -> None:
+    """Generate the dataset of CASE."""
+    from datagen import generate
+
+    chosen, began = _case(case, dx), time.monotonic()
+    with progress_bar(chosen.name) as progress:
+        folder = generate(chosen, progress=progress, **options)
+    click.echo(f"{folder} is complete ({time.monotonic() - began:.0f} s).")
+
+
+@_sphgen.command("simulate")
+@click.option("--from", "source", type=_PATH, help="A state file.  [default: the case's start]")
+@click.option("--steps", type=click.IntRange(0), required=True, help="Solver steps to take.")
+@click.option("--out", type=_PATH, required=True, help="The state file to write.")
+@_solver_options
+def _simulate(source: Path | None, steps: int, out: Path, **options: Any) -> None:
+    """Advance one state of CASE, and write it with all its fields."""
+    from datagen._plan import STEPS_PER_FRAME
+    from datagen._resources import runs_that_fit
+    from datagen._state_file import prepare_state_file, read_state, write_state
+    from sph import Solver
+
+    case = _case(options["case"], options["dx"])
+    solver = Solver(
+        case.scheme(options["recipe"]),
+        engine=options["engine"],
+        precision=options["precision"],
+        threads=options["jobs"],
+    )
+    runs_that_fit(case, solver)
+    state = solver.advance(read_state(source), 0) if source else None
+    prepare_state_file(out)
+    state = state or solver.advance(case.start(options["seed"], solver), 0)
+    with progress_bar(case.name) as progress:
+        for done in range(0, steps, STEPS_PER_FRAME):
+            progress(done / steps)
+            state = solver.advance(state, min(STEPS_PER_FRAME, steps - done))
+    write_state(out, state)
+    if len(state.density) != (expected := len(case.stored())):
+        log.warning(
+            "Note: %s has %d particles, and %s at dx = %g has %d. Check the case and --dx.",
+            *(source, len(state.density), case.name, case.dx, expected),
+        )
+    click.echo(f"{out} holds {len(state.density)} particles at t = {state.time:.6g}.")
+
+
+@_sphgen.command("list")
+def _list() -> None:
+    """List the cases, and the size of their full datasets."""
+    import cases
+    from datagen._resources import size_text
+
+    rows = []
+    for case in map(cases.get, cases.names()):
+        stored, runs, frames = case.stored(), case.sampling.trajectories, case.sampling.frames
+        size = size_text(4 * case.dim * stored.sum() * runs * frames)
+        counts = (len(stored), stored.sum(), f"{runs} x {frames}")
+        rows.append((case.name, case.title, f"{case.dx:.4g}", case.dt, *counts, size))
+    print_table(("case", "flow", "dx", "dt", "simulated", "stored", "frames", "size"), rows)
+
+
+@_sphgen.command("info")
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def _info(folder: Path, as_json: bool) -> None:
+    """Describe the dataset in DIR."""
+    from datagen import Dataset
+    from datagen._resources import size_text
+
+    with Dataset(folder) as dataset:
+        info = dataset.info()
+    if as_json:
+        click.echo(json.dumps(info))
+        return
+    rows = [("dataset", f"{info['name']}, {info['dim']}D, {size_text(info['bytes'])}")]
+    rows += [
+        (name, "{trajectories} x {frames} frames".format(**n)) for name, n in info["splits"].items()
+    ]
+    rows += [
+        ("solver time step", f"{info['solver_dt']:g}"),
+        ("frame time step", f"{info['frame_dt']:g} ({info['steps_per_frame']} solver steps)"),
+    ]
+    for key in ("box", "vel_std", "acc_std"):
+        rows.append((key, ", ".join(f"{x:.4g}" for x in info[key])))
+    keys = ("particles", "dx", "radius", "recipe", "seed", "engine", "precision")
+    rows += [(key, info[key]) for key in keys if info[key] is not None]
+    if info["failed_seeds"]:
+        rows.append(("replaced seeds", f"{len(info['failed_seeds'])} (see metadata.json)"))
+    print_table(("", ""), rows)
+
+
+def main() -> None:
+    run_command(_sphgen, "sphgen", "Interrupted. The same command resumes a dataset.")

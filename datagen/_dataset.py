@@ -1,0 +1,123 @@
+"""Reading a dataset in the LagrangeBench format."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from datagen._description import describe
+from datagen._files import PathLike, read_json, reading_hdf5
+from datagen._frame_store import split_file
+from datagen._metadata import METADATA
+from datagen._plan import SPLITS
+from sph import SphlabError
+from sph._errors import require_choice
+
+PARTIAL = ".partial"  # the subfolder that holds a dataset until it is whole
+
+
+class Dataset:
+    """An open dataset folder, whose frames stay on disk until they are read.
+
+    Use it in a `with` block. Splits are "train", "valid" and "test". Lengths come from the arrays,
+    whatever the metadata says. `path` is the folder, and `metadata` its `metadata.json`.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        if not (self.path / METADATA).is_file():
+            raise SphlabError(_why_absent(self.path))
+        self.metadata = read_json(self.path / METADATA)
+        self._description = describe(self.path / METADATA, self.metadata)
+        with ExitStack() as files:
+            self._groups = {split: self._open(split, files) for split in SPLITS}
+            self._files = files.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._files.close()
+
+    def shapes(self, split: str) -> list[tuple[int, int, int]]:
+        """(frames, particles, dim) of each trajectory."""
+        require_choice("split", split, SPLITS)
+        return [position.shape for position, _ in self._groups[split]]
+
+    def positions(self, split: str, index: int, frames: slice = slice(None)) -> np.ndarray:
+        """Positions [frames, N, dim] of one trajectory, as float32."""
+        position, _ = self._groups[split][index]
+        with reading_hdf5(split_file(self.path, split)):
+            values = np.asarray(position[frames], np.float32)
+        if not np.isfinite(values).all():
+            raise SphlabError(
+                f"Trajectory {index} of {split_file(self.path, split)} holds positions that are "
+                "not finite. Remove it, or generate the dataset again."
+            )
+        return values
+
+    def particle_types(self, split: str, index: int) -> np.ndarray:
+        """Types [N] of one trajectory: 0 fluid, 1 wall, 2 moving wall, -1 padding."""
+        _, particle_type = self._groups[split][index]
+        with reading_hdf5(split_file(self.path, split)):
+            return np.asarray(particle_type, np.int32)
+
+    def info(self) -> dict[str, Any]:
+        """A summary as plain data: what `sphgen info --json` prints."""
+        about, ours = self._description, self.metadata.get("sphlab", {})
+        shapes = {split: self.shapes(split) for split in SPLITS}
+        return {
+            "name": about.name,
+            "dim": about.box.dim,
+            "particles": max((shape[1] for split in shapes.values() for shape in split), default=0),
+            "splits": {
+                split: {"trajectories": len(found), "frames": max(found, default=(0,))[0]}
+                for split, found in shapes.items()
+            },
+            "box": list(about.box.size),
+            "dx": self.metadata.get("dx"),
+            "radius": about.radius,
+            "solver_dt": about.solver_dt,
+            "steps_per_frame": about.steps_per_frame,
+            "frame_dt": float(f"{about.solver_dt * about.steps_per_frame:.12g}"),
+            **{key: list(values) for key, values in about.statistics.items()},
+            **{key: ours.get(key) for key in ("recipe", "seed", "engine", "precision")},
+            "failed_seeds": ours.get("failed_seeds", []),
+            "bytes": sum(split_file(self.path, split).stat().st_size for split in SPLITS),
+        }
+
+    def _open(self, split: str, files: ExitStack) -> list[tuple[Any, Any]]:
+        import h5py
+
+        path, dim = split_file(self.path, split), self._description.box.dim
+        groups = []
+        with reading_hdf5(path):
+            file = files.enter_context(h5py.File(path, "r"))
+            for name in sorted(file, key=lambda name: (len(name), name)):
+                position, kind = (
+                    file.get(f"{name}/{key}") for key in ("position", "particle_type")
+                )
+                if not (
+                    all(isinstance(x, h5py.Dataset) for x in (position, kind))
+                    and all(x.dtype.kind in "fiu" for x in (position, kind))
+                    and kind.ndim == 1
+                    and position.shape[1:] == (len(kind), dim)
+                ):
+                    raise SphlabError(
+                        f"{name!r} in {path} is not a trajectory. Each must be a group with "
+                        f"position [frames, N, {dim}] and particle_type [N]."
+                    )
+                groups.append((position, kind))
+        return groups
+
+
+def _why_absent(folder: Path) -> str:
+    if (folder / PARTIAL).is_dir():
+        return f"The dataset in {folder} is unfinished. Run its sphgen command again to resume."
+    if folder.is_file():
+        return f"{folder} is a file. Give the dataset's folder."
+    return f"There is no dataset in {folder} (no {METADATA}). Check the path, or run sphgen."

@@ -1,0 +1,39 @@
+"""Refusing at once what this machine cannot hold."""
+
+import math
+import shutil
+from pathlib import Path
+
+from cases import Case
+from sph import Solver, SphlabError
+
+# Peak bytes for each particle in float32, by engine and dimension, with some margin.
+BYTES_PER_PARTICLE = {("cpu", 2): 600, ("cpu", 3): 1000, ("jax", 2): 2000, ("jax", 3): 6000}
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
+
+
+def runs_that_fit(case: Case, solver: Solver) -> int:
+    """How many runs fit into half of the memory; refuses if one does not fit into all of it."""
+    import psutil
+
+    particles = math.prod(size / case.dx for size in case.box.size)
+    needed = particles * BYTES_PER_PARTICLE[solver.engine, case.dim] * solver.precision / 32
+    memory = psutil.virtual_memory().total
+    if needed > memory:
+        raise SphlabError(
+            f"dx = {case.dx:g} means up to {particles:.3g} particles and {size_text(needed)} of "
+            f"memory, and this machine has {size_text(memory)}. Use a larger --dx."
+        )
+    return max(1, int(memory / 2 / needed))
+
+
+def require_disk(folder: Path, size: int) -> None:
+    free = shutil.disk_usage(folder).free
+    if size > free:
+        raise SphlabError(
+            f"The dataset needs {size_text(size)}, and {folder} has {size_text(free)} free. "
+            "Free some space, choose another --out, or ask for fewer --frames or --trajectories."
+        )
