@@ -13,16 +13,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-setattr(jax, "tree_map", jax.tree_util.tree_map)  # noqa: B010  JAX-SPH 0.1 predates its removal
 
-from jax_sph import partition
-from jax_sph.eos import TaitEoS
-from jax_sph.integrator import si_euler
-from jax_sph.jax_md import space
-from jax_sph.solver import WCSPH
+def main(folder: Path, capacity: float, skin: float, loop: str) -> None:
+    vars(jax)["tree_map"] = jax.tree_util.tree_map  # JAX-SPH 0.1 predates its removal
+    from jax_sph import partition
+    from jax_sph.eos import TaitEoS
+    from jax_sph.integrator import si_euler
+    from jax_sph.jax_md import space
+    from jax_sph.solver import WCSPH
 
-
-def main(folder: Path, capacity: float, loop: str) -> None:
     job = json.loads((folder / "job.json").read_text())
     start = np.load(folder / "start.npz")
     r, u = jnp.asarray(start["position"], "float32"), jnp.asarray(start["velocity"], "float32")
@@ -43,6 +42,7 @@ def main(folder: Path, capacity: float, loop: str) -> None:
         displacement,
         box,
         r_cutoff=3 * dx,
+        dr_threshold=skin * dx,
         capacity_multiplier=capacity,
         mask_self=False,
         num_particles_max=count,
@@ -69,4 +69,4 @@ def main(folder: Path, capacity: float, loop: str) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]), sys.argv[3])
+    main(Path(sys.argv[1]), float(sys.argv[2]), float(sys.argv[3]), sys.argv[4])

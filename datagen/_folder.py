@@ -61,9 +61,7 @@ def is_finished(folder: Path, plan: Plan) -> bool:
         with Dataset(folder) as dataset:
             recorded = dataset.metadata.get("sphlab")
     except SphlabError as error:
-        raise SphlabError(
-            f"{folder} holds dataset files that do not open ({str(error).split('. ')[0]}). {_CHOICES}"
-        ) from error
+        raise SphlabError(f"{folder} holds other dataset files. {_CHOICES}") from error
     differences = plan.differences(recorded) if recorded else ["not made by sphlab"]
     if differences:
         raise SphlabError(f"{folder} holds another dataset ({'; '.join(differences)}). {_CHOICES}")

@@ -8,6 +8,8 @@ from sph._errors import BlowUpError, EscapeWarning
 from sph._scheme import Box, Scheme, stable_time_step
 from sph._state import EVOLVING_FIELDS, ParticleType, State
 
+NEAR_WALL = 10  # in dx
+
 
 def raise_if_blown_up(scheme: Scheme, before: State, after: State, tripped: bool) -> None:
     """`tripped` says that the engine stopped because a particle jumped too far in one step."""
@@ -38,20 +40,20 @@ def raise_if_blown_up(scheme: Scheme, before: State, after: State, tripped: bool
 
 
 def _likely_cause(scheme: Scheme, before: State, after: State, particle: int) -> str:
-    speed = np.linalg.norm(before.velocity.astype(float), axis=1).max()
-    if speed > 0.5 * scheme.sound_speed:
+    speed = np.linalg.norm(before.velocity.astype(float), axis=1)
+    limit = stable_time_step(scheme, float(np.median(speed)))
+    if speed.max() > scheme.sound_speed or np.median(speed) > 0.3 * scheme.sound_speed:
         return (
-            f"speeds of up to {speed:.3g} are too close to the sound speed. "
+            f"speeds of up to {speed.max():.3g} are too high for this sound speed. "
             "Lower the velocities, or raise the sound speed to ten times the flow's."
         )
-    limit = stable_time_step(scheme, speed)
     if scheme.dt > 1.1 * limit:
         return f"dt = {scheme.dt:.3g} is above the stable step. Use dt <= {limit:.3g}."
     walls = after.position[after.particle_type != ParticleType.FLUID]
     with np.errstate(all="ignore"):
         gaps = np.linalg.norm(scheme.box.nearest_image(walls - after.position[particle]), axis=1)
-    if (gaps < scheme.dx).any():
-        return "fluid was forced into a wall. Start from another arrangement, or use a finer dx."
+    if (gaps < NEAR_WALL * scheme.dx).any():
+        return "fluid struck a wall too hard, or entered it. Try another seed or start state."
     return "particles came too close together. Relax the start state, or use a smaller dt."
 
 

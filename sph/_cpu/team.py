@@ -61,7 +61,7 @@ def meet(barrier: np.ndarray, threads: int) -> None:
 
 
 def run_together(work: Callable[[int, np.ndarray], Any], threads: int) -> Any:
-    """Call `work(rank, barrier)` on `threads` threads, this one as rank 0, and return its result."""
+    """Call `work(rank, barrier)` on `threads` threads, and return the result of rank 0."""
     barrier = np.zeros(2, np.int64)
     others = [threading.Thread(target=work, args=(n, barrier)) for n in range(1, threads)]
     try:

@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def pack(scheme: Scheme, state: State, capacity: int) -> tuple[Workspace, np.nda
 def unpack(workspace: Workspace, source: np.ndarray, state: State) -> State:
     lane = np.empty(len(state.density), np.intp)
     lane[source.ravel()] = np.arange(source.size)
-    fields = {}
+    fields: dict[str, Any] = {}
     for name in EVOLVING_FIELDS:
         values = workspace.particles[name].swapaxes(1, 2).reshape(source.size, -1)
         fields[name] = values.take(lane, axis=0).reshape(getattr(state, name).shape)

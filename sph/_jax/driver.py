@@ -111,7 +111,8 @@ def traceable(scheme: Scheme, example: State, steps: int) -> Callable[..., State
     @jax.jit
     def run(state: State, *, viscosity: Any = None, sound_speed: Any = None) -> State:
         given = {"eta": viscosity, "c0": sound_speed}
-        k = fixed._replace(**{n: jnp.asarray(x, dtype) for n, x in given.items() if x is not None})
+        traced: Fields = {name: jnp.asarray(x, dtype) for name, x in given.items() if x is not None}
+        k = fixed._replace(**traced)
         particles = _pack(jnp, state, order, example.particle_type, dtype)
         grid = _grid(scheme, particles)
 

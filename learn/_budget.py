@@ -1,0 +1,37 @@
+"""How long to train, and the learning rate on the way."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+FINAL_RATE = 1e-6
+STEPS_PER_DECADE = 100_000
+
+
+@dataclass
+class Budget:
+    """Either `steps` or `minutes`. The clock starts when the budget is made."""
+
+    steps: int | None
+    minutes: float | None
+    reserve: float = 0.0  # seconds to leave for the last validation
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
+
+    def spent(self, step: int) -> float:
+        """The share of the budget that is used up, from 0 to 1."""
+        if self.minutes is None:
+            assert self.steps
+            return step / self.steps
+        total = 60 * self.minutes
+        return min(1.0, self.seconds / (total - min(self.reserve, total / 4)))
+
+    def learning_rate(self, peak: float, step: int) -> float:
+        """The paper's decay for a budget in steps; for one in minutes, a cosine that fills it."""
+        final = min(FINAL_RATE, peak)
+        if self.minutes is None:
+            return max(peak * 0.1 ** (step / STEPS_PER_DECADE), final)
+        return final + (peak - final) * (1 + math.cos(math.pi * self.spent(step))) / 2

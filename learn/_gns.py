@@ -1,0 +1,48 @@
+"""The graph network simulator of Sanchez-Gonzalez et al., ICML 2020."""
+
+import haiku as hk
+import jax
+import jax.numpy as jnp
+
+from learn._features import PARTICLE_TYPES
+from learn._graph import Graph
+
+EMBEDDING = 16
+
+
+def _normed(x: jax.Array, name: str) -> jax.Array:
+    return hk.LayerNorm(-1, create_scale=True, create_offset=True, name=f"{name}_norm")(x)
+
+
+def _block(x: jax.Array, width: int, name: str) -> jax.Array:
+    return _normed(hk.nets.MLP([width, width], name=name)(x), name)
+
+
+class MessagePassing(hk.Module):
+    """m = MLP(sender, receiver, edge); node += MLP(node, sum of incoming m); edge += m."""
+
+    def __call__(self, graph: Graph, nodes: jax.Array, edges: jax.Array) -> tuple[jax.Array, ...]:
+        count, width = nodes.shape
+        # The first linear map is split, so that two thirds of it act per node and not per edge.
+        scale = hk.initializers.TruncatedNormal((3 * width) ** -0.5)
+        sent = hk.Linear(width, with_bias=False, w_init=scale, name="sender")(nodes)
+        received = hk.Linear(width, w_init=scale, name="receiver")(nodes)
+        hidden = hk.Linear(width, with_bias=False, w_init=scale, name="edge")(edges)
+        hidden += sent.at[graph.senders].get(mode="clip")
+        hidden += received.at[graph.receivers].get(mode="clip", indices_are_sorted=True)
+        messages = _normed(hk.Linear(width, name="message")(jax.nn.relu(hidden)), "message")
+        incoming = jax.ops.segment_sum(messages, graph.receivers, count, indices_are_sorted=True)
+        return nodes + _block(jnp.hstack([nodes, incoming]), width, "node"), edges + messages
+
+
+def gns(graph: Graph, layers: int, width: int) -> jax.Array:
+    """Encode, pass messages `layers` times, and decode normalised accelerations [N, dim]."""
+    count, _, dim = graph.velocities.shape
+    embedded = hk.Embed(PARTICLE_TYPES, EMBEDDING, name="type")(graph.particle_type)
+    vectors = jnp.hstack([graph.velocities, graph.vectors]).reshape(count, -1)
+    distance = jnp.linalg.norm(graph.displacement, axis=1, keepdims=True)
+    nodes = _block(jnp.hstack([vectors, graph.scalars, embedded]), width, "node_encoder")
+    edges = _block(jnp.hstack([graph.displacement, distance]), width, "edge_encoder")
+    for n in range(layers):
+        nodes, edges = MessagePassing(name=f"layer_{n}")(graph, nodes, edges)
+    return hk.nets.MLP([width, dim], name="decoder")(nodes)

@@ -1,0 +1,41 @@
+"""One gradient step."""
+
+from collections.abc import Callable
+from typing import Any
+
+import haiku as hk
+import jax
+import jax.numpy as jnp
+import optax
+
+from learn._graph import Graph
+from sph import ParticleType
+
+WEIGHT_DECAY = 1e-8
+
+# AdamW at unit rate: the rate depends on the clock, so it comes in as an argument of each step.
+ADAMW = optax.adamw(1.0, weight_decay=WEIGHT_DECAY)
+
+
+def fluid_loss(prediction: jax.Array, target: jax.Array, particle_type: jax.Array) -> jax.Array:
+    """The squared error, summed over the axes and averaged over the fluid particles."""
+    return (
+        jnp.square(prediction - target)
+        .sum(axis=1)
+        .mean(where=particle_type == int(ParticleType.FLUID))
+    )
+
+
+def make_update(model: hk.Transformed) -> Callable[..., tuple[Any, Any, jax.Array]]:
+    """Return `update(weights, moments, graph, target, rate) -> (weights, moments, loss)`."""
+
+    def loss(weights: hk.Params, graph: Graph, target: jax.Array) -> jax.Array:
+        return fluid_loss(model.apply(weights, graph), target, graph.particle_type)
+
+    @jax.jit
+    def update(weights: Any, moments: Any, graph: Graph, target: Any, rate: float) -> Any:
+        value, gradient = jax.value_and_grad(loss)(weights, graph, target)
+        change, moments = ADAMW.update(gradient, moments, weights)
+        return jax.tree.map(lambda w, c: w + rate * c, weights, change), moments, value
+
+    return update

@@ -1,0 +1,48 @@
+"""Running a stepper on its own predictions, and measuring the error."""
+
+from collections.abc import Callable
+
+import haiku as hk
+import jax
+import numpy as np
+
+from learn._features import HISTORY, Features
+from learn._graph import EdgePadding
+from learn._windows import Window
+from sph import Box, ParticleType
+
+# From positions [HISTORY, N, dim] and particle types [N] to the next positions [N, dim].
+Stepper = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Surrogate:
+    """A model as a stepper. Assign `weights` to try others without compiling again."""
+
+    def __init__(self, model: hk.Transformed, features: Features, weights: hk.Params) -> None:
+        self.weights = weights
+        self._apply, self._features, self._pad = jax.jit(model.apply), features, EdgePadding()
+
+    def __call__(self, history: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
+        graph = self._pad(self._features.graph(history, particle_type))
+        return self._features.integrate(history, np.asarray(self._apply(self.weights, graph)))
+
+
+def constant_velocity(box: Box) -> Stepper:
+    return lambda history, _: box.wrap(history[-1] + box.nearest_image(history[-1] - history[-2]))
+
+
+def rollout(stepper: Stepper, window: Window) -> np.ndarray:
+    """Predict the frames after the first HISTORY; walls follow their record. NaN once diverged."""
+    frames = window.positions.copy()
+    fluid = window.particle_type == ParticleType.FLUID
+    for n in range(HISTORY, len(frames)):
+        frames[n, fluid] = stepper(frames[n - HISTORY : n], window.particle_type)[fluid]
+        if not np.isfinite(frames[n]).all():
+            frames[n:] = np.nan
+            break
+    return frames[HISTORY:]
+
+
+def squared_error(box: Box, prediction: np.ndarray, window: Window) -> np.ndarray:
+    """The mean over all stored particles and the axes, for each predicted step."""
+    return np.square(box.nearest_image(prediction - window.positions[HISTORY:])).mean(axis=(1, 2))
