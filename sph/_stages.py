@@ -101,9 +101,7 @@ def momentum_start(i: Value) -> Sums:
     return zero(i.position), zero(i.position)
 
 
-def momentum_add(
-    k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums
-) -> Sums:
+def momentum_add(k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Value, s: Sums) -> Sums:
     a, b = s
     c_ij = (i.weight + j.weight) * f
     u_ij = i.apparent_velocity - j.apparent_velocity
@@ -124,4 +122,4 @@ def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
 
 DENSITY = Sweep(density_start, density_add, density_finish)  # over all neighbours, self included
 WALLS = Sweep(wall_start, wall_add, wall_finish)  # over fluid neighbours
-MOMENTUM = Sweep(momentum_start, momentum_add, momentum_finish)  # over all neighbours
+MOMENTUM = Sweep(momentum_start, momentum_add, momentum_finish)  # as DENSITY, and with f alone

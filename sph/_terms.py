@@ -16,16 +16,31 @@ def positive(x: Value) -> Value:
     return if_positive(x, x, 0.0)
 
 
-def quintic(k: Constants, r_ij: Value) -> tuple[Value, Value]:
+def distance(k: Constants, r_ij: Value) -> Value:
+    """q = |r_ij| / h. It is never quite 0, which keeps f and all derivatives finite."""
+    return sqrt(dot(r_ij, r_ij) * (1.0 / (k.h * k.h)) + 1e-24)
+
+
+def quintic(q: Value, least_q: int = 0) -> tuple[Value, Value]:
     """w = (3-q)^5 - 6 (2-q)^5 + 15 (1-q)^5, each bracket cut at zero, and f = -w'(q) / 5q.
 
-    Morris, Fox & Zhu, J. Comput. Phys. 136 (1997).
+    Morris, Fox & Zhu, J. Comput. Phys. 136 (1997). An engine that knows q >= `least_q` is spared
+    the brackets that vanish.
     """
-    q = sqrt(dot(r_ij, r_ij) * (1.0 / (k.h * k.h)) + 1e-24)  # keeps f finite at r = 0
-    a, b, c = positive(3.0 - q), positive(2.0 - q), positive(1.0 - q)
-    a2, b2, c2 = a * a, b * b, c * c
-    a4, b4, c4 = a2 * a2, 6.0 * b2 * b2, 15.0 * c2 * c2
-    return a4 * a - b4 * b + c4 * c, (a4 - b4 + c4) / q
+    w, slope = bracket(3.0, 1.0, q)
+    if least_q < 2:
+        fifth, fourth = bracket(2.0, -6.0, q)
+        w, slope = w + fifth, slope + fourth
+    if least_q < 1:
+        fifth, fourth = bracket(1.0, 15.0, q)
+        w, slope = w + fifth, slope + fourth
+    return w, slope / q
+
+
+def bracket(knot: float, factor: float, q: Value) -> tuple[Value, Value]:
+    x = positive(knot - q)
+    fourth = (x * x) * (x * x)
+    return factor * (fourth * x), factor * fourth
 
 
 def gradient_scale(k: Constants) -> float:

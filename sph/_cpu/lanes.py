@@ -16,8 +16,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from sph import _ops
 
-WIDTH = 16
-FLAGS = ("contract", "nsz", "reassoc")  # NaN and infinity keep their meaning: blow-ups must show
+WIDTH = 8  # wider clusters meet more candidates that are out of reach, and gain nothing
+FLAGS = ("contract", "nsz")  # NaN and infinity keep their meaning: blow-ups must show
 
 
 class Lanes(types.Type):

@@ -1,17 +1,15 @@
 """The compiled time loop that each thread runs on its share of the clusters."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sph import _stages as stages
-from sph import _terms as terms
-from sph._constants import MAX_MOVE, SUPPORT, Constants
+from sph._constants import MAX_MOVE, Constants
+from sph._cpu import sweeps
 from sph._cpu.compiler import entry_point, inlined
-from sph._cpu.lanes import ALL_LANES, below
-from sph._cpu.neighbours import bound_cluster, bound_nodes, list_neighbours
+from sph._cpu.lanes import ALL_LANES, WIDTH, below
+from sph._cpu.neighbours import Lists, bound_cluster, bound_nodes, list_neighbours
 from sph._cpu.team import meet
-from sph._cpu.views import cluster, slot
+from sph._cpu.views import cluster
 from sph._cpu.workspace import Workspace
 from sph._ops import dot
 
@@ -19,36 +17,6 @@ from sph._ops import dot
 FLAGS, NEEDED = 0, 1
 STALE, SCATTERED, TRIPPED = 1, 2, 4  # FLAGS: time to list, to cluster anew, and to give up
 REPORT_SIZE = 8
-
-
-def _sweeper(sweep: stages.Sweep) -> Callable[..., None]:
-    start, add, finish = sweep
-
-    def run(k: Constants, w: Workspace, first: int, last: int) -> None:
-        for c in range(first, last):
-            i, row = cluster(w.particles, c), w.lists[c]
-            sums = start(i)
-            head = 0
-            while row[head]:
-                r_i = i.position - cluster(w.images, row[head + 1]).shift
-                end = head + 2 + row[head]
-                for n in range(np.uint64(head + 2), np.uint64(end)):
-                    j = slot(w.particles, row[n])
-                    r_ij = r_i - j.position
-                    if w.thin:
-                        r_ij = terms.nearest_image(w.folding, r_ij)
-                    kernel, slope = terms.quintic(k, r_ij)
-                    sums = add(k, i, j, r_ij, kernel, slope, sums)
-                head = end
-            finish(k, i, sums)
-
-    run.__qualname__ = f"sweep_{add.__name__}"
-    return inlined(run)
-
-
-_density = _sweeper(stages.DENSITY)
-_walls = _sweeper(stages.WALLS)
-_momentum = _sweeper(stages.MOMENTUM)
 
 
 @inlined
@@ -79,6 +47,25 @@ def _share(first: int, last: int, rank: int, threads: int) -> tuple[int, int]:
     return first + (last - first) * rank // threads, first + (last - first) * (rank + 1) // threads
 
 
+@inlined
+def _interact(
+    k: Constants,
+    w: Workspace,
+    lists: Lists,
+    fluid: tuple[int, int],
+    walls: tuple[int, int],
+    barrier: np.ndarray,
+    threads: int,
+) -> None:
+    after_fluid = sweeps.density(k, w, lists, fluid, 0)
+    meet(barrier, threads)
+    if w.fluid_clusters < len(w.particles):
+        sweeps.walls(k, w, lists, walls, after_fluid)
+        meet(barrier, threads)
+    sweeps.momentum(k, w, lists, fluid, 0)
+    meet(barrier, threads)
+
+
 @entry_point
 def run_steps(
     k: Constants,
@@ -87,7 +74,7 @@ def run_steps(
     rank: int,
     barrier: np.ndarray,
     reports: np.ndarray,
-    scratch: np.ndarray,
+    lists: Lists,
 ) -> int:
     """Take up to `steps` steps and return how many.
 
@@ -96,7 +83,6 @@ def run_steps(
     threads = len(reports)
     fluid = _share(0, w.fluid_clusters, rank, threads)
     walls = _share(w.fluid_clusters, len(w.particles), rank, threads)
-    reach = SUPPORT * k.h + w.skin
     for step in range(steps):
         flags = STALE if step == 0 else 0
         for first, last in (fluid, walls):
@@ -118,20 +104,18 @@ def run_steps(
             needed = 0
             for first, last in (fluid, walls):
                 for c in range(first, last):
-                    needed = max(needed, list_neighbours(w, c, reach, scratch))
-            reports[rank, NEEDED] = needed
+                    needed = list_neighbours(w, lists, c, k.h, needed)
+            reports[rank, NEEDED] = needed + WIDTH
             meet(barrier, threads)
             for other in range(threads):
-                if reports[other, NEEDED] > w.lists.shape[1]:
+                if reports[other, NEEDED] > len(lists.entries):
                     return step
 
-        _density(k, w, fluid[0], fluid[1])
-        meet(barrier, threads)
-        if w.fluid_clusters < len(w.particles):
-            _walls(k, w, walls[0], walls[1])
-            meet(barrier, threads)
-        _momentum(k, w, fluid[0], fluid[1])
-        meet(barrier, threads)
+        # The two branches are alike, but the compiler drops every optional term from the first.
+        if not (k.continuity or k.transport or k.artificial or w.thin):  # noqa: SIM114
+            _interact(k, w, lists, fluid, walls, barrier, threads)
+        else:
+            _interact(k, w, lists, fluid, walls, barrier, threads)
         if flags & SCATTERED:
             return step + 1
     return steps

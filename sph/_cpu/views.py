@@ -27,9 +27,9 @@ CACHE_LINE = 64
 
 
 def allocate(count: int, dtype: np.dtype, components: dict[str, int]) -> np.ndarray:
-    """Zeroed records that start on a cache line, so that no load straddles two."""
+    """Uninitialised records that start on a cache line, so that no load straddles two."""
     record = np.dtype([(name, dtype, (n, WIDTH)) for name, n in components.items()])
-    raw = np.zeros(count * record.itemsize + CACHE_LINE, np.uint8)
+    raw = np.empty(count * record.itemsize + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + count * record.itemsize].view(record)
 

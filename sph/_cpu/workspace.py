@@ -1,4 +1,4 @@
-"""The engine's memory: a state packed into clusters, with room for their neighbour lists."""
+"""A state packed into clusters, shared by all threads."""
 
 import itertools
 from dataclasses import replace
@@ -31,12 +31,11 @@ class Workspace(NamedTuple):
     searched: tuple[float, ...]  # 0 on thin axes, where distance does not limit the lists; else 1
     thin: bool
     folding: Periods  # of the thin axes alone
-    lists: np.ndarray  # [clusters, capacity] see `neighbours`
     skin: float
     travel: float
 
 
-def pack(scheme: Scheme, state: State, capacity: int) -> tuple[Workspace, np.ndarray]:
+def pack(scheme: Scheme, state: State) -> tuple[Workspace, np.ndarray]:
     """Return the workspace, and the particle [clusters, WIDTH] in each of its lanes."""
     box, dtype = scheme.box, state.position.dtype
     position = box.wrap(state.position)
@@ -44,9 +43,12 @@ def pack(scheme: Scheme, state: State, capacity: int) -> tuple[Workspace, np.nda
     source = np.concatenate([members for members, _ in groups])
     fluid_clusters = len(groups[0][0])
 
-    layout = dict.fromkeys((*VECTOR_FIELDS, *VECTOR_SCRATCH, "listed_at", "packed_at"), box.dim)
+    layout = dict.fromkeys(
+        (*VECTOR_FIELDS, *VECTOR_SCRATCH, "listed_at", "packed_at", "searched_at"), box.dim
+    )
     layout |= dict.fromkeys(("density", "is_fluid", *SCALAR_SCRATCH), 1)
     particles = allocate(len(source), dtype, layout)
+    particles.view(dtype)[:] = 0
     for name in EVOLVING_FIELDS:
         values = position if name == "position" else getattr(state, name)
         particles[name] = np.atleast_3d(values.take(source, axis=0)).swapaxes(1, 2)
@@ -78,7 +80,6 @@ def pack(scheme: Scheme, state: State, capacity: int) -> tuple[Workspace, np.nda
         searched=tuple(float(not flag) for flag in thin),
         thin=bool(thin.any()),
         folding=periods(box.size, thin),
-        lists=np.empty((len(source), capacity), np.uint32),
         skin=SKIN * scheme.dx,
         travel=float(min(TRAVEL, room) * scheme.dx),
     )

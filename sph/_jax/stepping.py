@@ -66,7 +66,7 @@ def _sweep(
     j = _View(field, lambda x: take(x, rows))
     r_ij = terms.nearest_image(k.periods, i.position - j.position)
     listed = rows < len(field("density"))
-    w, f = (jnp.where(listed, x, 0) for x in terms.quintic(k, r_ij))
+    w, f = (jnp.where(listed, x, 0) for x in terms.quintic(terms.distance(k, r_ij)))
     zeros = sweep.start(i)
     pairs, structure = jax.tree.flatten(sweep.add(k, i, j, r_ij, w, f, zeros))
     in_use = [n for n, zero in enumerate(jax.tree.leaves(zeros)) if pairs[n] is not zero]
