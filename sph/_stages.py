@@ -54,7 +54,7 @@ def move(k: Constants, i: Value, v: Value) -> Value:
 def set_density(k: Constants, i: Value, rho: Value, p: Value) -> None:
     i.density = rho
     i.pressure = p
-    i.weight = k.mass / (rho * rho)
+    i.weight = terms.weight(k, rho)
 
 
 def density_start(i: Value) -> Sums:

@@ -57,6 +57,11 @@ def density_at(k: Constants, p: Value) -> Value:
     return (p - k.p_bg) * (1.0 / (k.c0 * k.c0)) + k.rho0
 
 
+def weight(k: Constants, rho: Value) -> Value:
+    """V^2 / m, a particle's share of C_ij = (V_i^2 + V_j^2) F_ij / m [2012]."""
+    return k.mass / (rho * rho)
+
+
 def wrapped(periods: Periods, r: Value) -> Value:
     return r - floor(r * periods.inverse) * periods.length
 

@@ -19,12 +19,12 @@ from sph._stages import SCALAR_SCRATCH, VECTOR_SCRATCH
 from sph._state import EVOLVING_FIELDS, VECTOR_FIELDS, ParticleType, State
 from sph._terms import wrapped
 
-SKIN = 0.3  # in dx
+SKIN = 0.25  # in dx
 STRETCH = 100  # steps between two returns to Python, which wraps and sorts the particles
 Rooms = tuple[Room, Room]  # for the lists of the fluid and of the walls
 
 # Every run starts from these, so that its rounding depends on nothing but its input.
-FIRST_ROOMS = {2: (Room(48, WORD), Room(32, WORD)), 3: (Room(168, WORD), Room(96, WORD))}
+FIRST_ROOMS = {2: (Room(40, WORD), Room(32, WORD)), 3: (Room(160, WORD), Room(96, WORD))}
 
 # XLA's older CPU code generator vectorises a reduction with gathers fused into it.
 CPU_OPTIONS = {

@@ -7,7 +7,8 @@ n of the row is the n-th set bit of those words.
 
 import itertools
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -53,6 +54,16 @@ def take(values: jax.Array, index: jax.Array) -> jax.Array:
     return values.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
+def stored(values: Any, never_negative: jax.Array) -> Any:
+    """Return `values`, computed once.
+
+    XLA likes to recompute an operand inside every gather that reads it, at several times the cost.
+    It cannot fuse across a branch, so pass through one that it cannot know to be always taken.
+    """
+    zeros = partial(jax.tree.map, jnp.zeros_like)
+    return jax.lax.cond(never_negative >= 0, lambda x: x, zeros, values)
+
+
 def _cell(grid: Grid, position: Vector) -> list[jax.Array]:
     return [
         jnp.floor(x / width).astype(jnp.int32) % cells
@@ -90,6 +101,12 @@ def _columns(grid: Grid, sources: Vector) -> tuple[jax.Array, jax.Array, jax.Arr
     return table, start.ravel(), (end - start).ravel()
 
 
+def _windows(x: jax.Array, start: jax.Array) -> jax.Array:
+    """x[start : start + WORD] for each of start [queries, words]."""
+    numbers = jax.lax.GatherDimensionNumbers((2,), (), (0,))
+    return jax.lax.gather(x, start[..., None], numbers, (WORD,), mode="clip")
+
+
 def _nth_set_bit(word: jax.Array, n: jax.Array) -> jax.Array:
     bit = jnp.zeros_like(n)
     for size in (16, 8, 4, 2, 1):
@@ -122,7 +139,8 @@ def build(
 
     lane = jnp.arange(WORD, dtype=jnp.int32)[None, None]
     r_i = Vector(x[:, None, None] for x in queries.components)
-    r_j = Vector(take(take(x, table), start[..., None] + lane) for x in sources.components)
+    in_columns = stored([jnp.pad(take(x, table), (0, WORD)) for x in sources.components], table[0])
+    r_j = Vector(_windows(x, start) for x in in_columns)
     r_ij = nearest_image(k.periods, r_i - r_j)
     near = (dot(r_ij, r_ij) < grid.reach**2) & (lane < left[..., None])
     words = (near.astype(jnp.uint32) << lane.astype(jnp.uint32)).sum(axis=-1, dtype=jnp.uint32)

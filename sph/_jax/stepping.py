@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from sph import _stages as stages
 from sph import _terms as terms
 from sph._constants import Constants
-from sph._jax.neighbours import Grid, Room, build, take
+from sph._jax.neighbours import Grid, Room, build, stored, take
 from sph._ops import Value, Vector, dot
 
 jax.tree_util.register_pytree_node(
@@ -44,7 +44,8 @@ class _View:
         self._field, self._arrange = field, arrange
 
     def __getattr__(self, name: str) -> Value:
-        return jax.tree.map(self._arrange, self._field(name))
+        vars(self)[name] = jax.tree.map(self._arrange, self._field(name))
+        return vars(self)[name]
 
 
 @jax.custom_jvp
@@ -64,6 +65,8 @@ def _sweep(
 ) -> Fields:
     i = _View(own.__getitem__, lambda x: x[:, None])
     j = _View(field, lambda x: take(x, rows))
+    # Gathers take most of the time, so recompute what follows from the density.
+    vars(j).update(pressure=terms.pressure(k, j.density), weight=terms.weight(k, j.density))
     r_ij = terms.nearest_image(k.periods, i.position - j.position)
     listed = rows < len(field("density"))
     w, f = (jnp.where(listed, x, 0) for x in terms.quintic(terms.distance(k, r_ij)))
@@ -91,11 +94,7 @@ def interact(k: Constants, particles: Particles, lists: Lists) -> Particles:
 
     def everyone(name: str) -> Value:
         joined = Particles(fluid, walls).field(name)
-        if not len(lists.walls):
-            return joined
-        # XLA would redo the concatenation inside every gather, at four times the cost of the
-        # sweep. It cannot fuse across a branch, so pass through one that is always taken.
-        return jax.lax.cond(lists.fluid[0, 0] >= 0, lambda: joined, lambda: 0 * joined)
+        return stored(joined, lists.fluid[0, 0]) if len(lists.walls) else joined
 
     fluid = _sweep(k, stages.DENSITY, fluid, lists.fluid, everyone)
     if len(lists.walls):
