@@ -72,31 +72,31 @@ def jax_sph(folder: Path, settings: PeerSettings) -> Iterator[Contender]:
 def fastest(folder: Path, options: list[PeerSettings], steps: int) -> PeerSettings:
     with ExitStack() as stack:
         runs = [stack.enter_context(jax_sph(folder, option)) for option in options]
-        seconds = np.min([[run(steps)[0] for run in runs] for _ in range(3)], axis=0)
+        seconds = np.min([[run(steps)[0] for run in runs] for _ in range(5)], axis=0)
     return options[seconds.argmin()]
 
 
 def tightest(folder: Path, settings: PeerSettings) -> PeerSettings:
     """The smallest list that holds all pairs of the timed run: padding costs as much as pairs."""
-    for capacity in (1.02, 1.05, 1.1, 1.25):
+    for capacity in (1.02, 1.05, 1.1, 1.15, 1.25):
         with jax_sph(folder, replace(settings, capacity=capacity)) as run:
             if run(STEPS)[1] is not None:
                 return replace(settings, capacity=capacity)
     return replace(settings, capacity=1.5)
 
 
-def tune(folder: Path, steps: int) -> dict[str, PeerSettings]:
-    best = PeerSettings()
-    others: dict[str, Any] = {
-        "environment": "jax-sph-own-jax",
-        "keep_memory": False,
-        "loop": "python",
+def tune(folder: Path, best: PeerSettings, steps: int) -> PeerSettings:
+    """Try the alternatives to one setting after another."""
+    alternatives: dict[str, list[Any]] = {
+        "environment": ["jax-sph-own-jax"],
+        "keep_memory": [False],
+        "loop": ["python"],
+        "skin": [0.2, 0.5] if best.skin else [],
     }
-    for name, value in others.items():
-        best = fastest(folder, [best, replace(best, **{name: value})], steps)
-    skins = [replace(best, skin=skin) for skin in (0.2, 0.35, 0.5)]
-    with_skin = fastest(folder, skins, max(steps, 30))
-    return {"JAX-SPH": tightest(folder, best), "JAX-SPH with a skin": tightest(folder, with_skin)}
+    for name, values in alternatives.items():
+        if values:
+            best = fastest(folder, [best, *(replace(best, **{name: x}) for x in values)], steps)
+    return tightest(folder, best)
 
 
 def ours(case: cases.Case, engine: str, start: State) -> Contender:
@@ -121,7 +121,9 @@ def measure(case: cases.Case, folder: Path) -> dict[str, np.ndarray]:
     (folder / "job.json").write_text(json.dumps(job | {"box": case.box.size}))
     with ExitStack() as stack:
         contenders = {engine: ours(case, engine, start) for engine in ("cpu", "jax")}
-        for name, settings in tune(folder, 50 if case.dim == 2 else 5).items():
+        for name, skin in (("JAX-SPH", 0.0), ("JAX-SPH with a skin", 0.3)):
+            steps = STEPS if case.dim == 2 else 20 if skin else 3
+            settings = tune(folder, PeerSettings(skin=skin), steps)
             print(f"{case.name}, {name}: {settings}", flush=True)
             contenders[name] = stack.enter_context(jax_sph(folder, settings))
         rounds = [{name: run(STEPS) for name, run in contenders.items()} for _ in range(ROUNDS)]

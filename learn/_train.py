@@ -92,7 +92,11 @@ def train(
         log.info(
             "Training %s (%s parameters) on %s, into %s.", model, f"{size:,}", dataset.path, folder
         )
-        training.run(progress or (lambda _: None))
+        try:
+            training.run(progress or (lambda _: None))
+        except KeyboardInterrupt:
+            training.save_latest()
+            raise
     return folder
 
 
@@ -157,11 +161,13 @@ class _Training:
                 losses.clear()
             progress(spent)
 
+    def save_latest(self) -> None:
+        state = {"weights": self.weights, "moments": self.moments, "step": self.step}
+        _run_folder.save(self.folder, _run_folder.LAST, **state)
+
     def record(self, rate: float, loss: float, validate: bool) -> None:
         folder, error = self.folder, None
-        _run_folder.save(
-            folder, _run_folder.LAST, weights=self.weights, moments=self.moments, step=self.step
-        )
+        self.save_latest()
         if validate:
             self.surrogate.weights, box = self.weights, self.features.domain.box
             error = float(

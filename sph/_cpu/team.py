@@ -6,6 +6,7 @@ threads for each phase, as `numba.prange` does without OpenMP, would cost more t
 
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -60,16 +61,46 @@ def meet(barrier: np.ndarray, threads: int) -> None:
                 _yield_core()
 
 
+class _Load:
+    """Notices when other programs take cores away.
+
+    A thread that has lost its core holds up all others at every barrier, so that a smaller team
+    is then several times faster. Results do not depend on the team's size.
+    """
+
+    cores, until = 0, 0.0
+
+    def limit(self, threads: int) -> int:
+        return min(threads, self.cores) if time.monotonic() < self.until else threads
+
+    def observe(self, threads: int, cpu_seconds: float, seconds: float) -> None:
+        cores = max(1, int(cpu_seconds / seconds + 0.6))
+        if cores < threads and seconds > 0.02:  # some systems count time in ticks of 16 ms
+            self.cores, self.until = cores, time.monotonic() + min(20 * seconds, 10)
+
+
+load = _Load()
+
+
 def run_together(work: Callable[[int, np.ndarray], Any], threads: int) -> Any:
     """Call `work(rank, barrier)` on `threads` threads, and return the result of rank 0."""
-    barrier = np.zeros(2, np.int64)
-    others = [threading.Thread(target=work, args=(n, barrier)) for n in range(1, threads)]
+    barrier, cpu_seconds, began = np.zeros(2, np.int64), [], time.perf_counter()
+
+    def timed(rank: int) -> Any:
+        before = time.thread_time()
+        result = work(rank, barrier)
+        cpu_seconds.append(time.thread_time() - before)
+        return result
+
+    others = [threading.Thread(target=timed, args=(n,)) for n in range(1, threads)]
     try:
         for thread in others:
             thread.start()
-        return work(0, barrier)
+        result = timed(0)
     finally:
         barrier[_ABANDONED] = 1  # after Ctrl-C, nobody may wait for a thread that never comes
         for thread in others:
             if thread.is_alive():
                 thread.join()
+    load.observe(threads, sum(cpu_seconds), time.perf_counter() - began)
+    return result

@@ -54,7 +54,7 @@ def _advance(scheme: Scheme, state: State, steps: int) -> tuple[State, int, bool
             particles, taken, needed, tripped = jax.device_get(result)
             state = _unpack(np, particles, order, state)
             done += int(taken)
-            rooms = _grown(rooms, needed)
+            rooms = _grown(rooms, needed, scheme.box.dim)
     return state, done, bool(tripped), rooms
 
 
@@ -104,7 +104,7 @@ def traceable(scheme: Scheme, example: State, steps: int) -> Callable[..., State
     if jax.dtypes.canonicalize_dtype(dtype) != dtype:
         raise SphlabError('For precision=64, call jax.config.update("jax_enable_x64", True) first.')
     used = _advance(scheme, example, steps)[3]
-    rooms = _grown(used, np.array(used) * 5 // 4)
+    rooms = _grown(used, np.array(used) * 5 // 4, scheme.box.dim)
     order = _local_order(scheme, example)
     fixed = constants(scheme)
 
@@ -145,11 +145,14 @@ def _grid(scheme: Scheme, particles: Particles) -> Grid:
     return make_grid(scheme.box, (SUPPORT + SKIN) * scheme.dx, count)
 
 
-def _grown(rooms: Rooms, needed: np.ndarray) -> Rooms:
-    """Round up coarsely, since each new size is compiled anew."""
+def _grown(rooms: Rooms, needed: np.ndarray, dim: int) -> Rooms:
+    """Each new size is compiled anew: round up finely near an even flow's, and coarsely beyond."""
     steps = np.array([[8, WORD], [32, WORD]])
-    steps = np.maximum(steps, 2 ** np.log2(needed // 16 + 1).astype(int))
-    fluid, walls = np.where(needed > rooms, -(-needed // steps) * steps, rooms).tolist()
+    doubled = 2 ** np.ceil(np.log2(needed + 1)).astype(int)
+    sizes = np.where(
+        needed <= 1.5 * np.array(FIRST_ROOMS[dim]), -(-needed // steps) * steps, doubled
+    )
+    fluid, walls = np.where(needed > rooms, sizes, rooms).tolist()
     return Room(*fluid), Room(*walls)
 
 

@@ -20,7 +20,7 @@ from sph._scheme import Box
 from sph._terms import nearest_image
 
 WORD = 32
-UNROLLED = 64  # up to so many words, comparing with each is faster than a binary search
+UNROLLED = 50  # up to so many words, comparing with each is faster than a binary search
 
 
 class Room(NamedTuple):

@@ -1,0 +1,84 @@
+"""The scheme over all pairs, in float64, straight from its equations. Shares no code with sph."""
+
+from dataclasses import replace
+
+import numpy as np
+
+
+def kernel(r, h, dim):
+    q = r / h
+    s = 7 / (478 * np.pi * h**2) if dim == 2 else 1 / (120 * np.pi * h**3)
+    a, b, c = (np.maximum(n - q, 0) for n in (3, 2, 1))
+    w = s * (a**5 - 6 * b**5 + 15 * c**5)
+    slope = -5 * s / h * (a**4 - 6 * b**4 + 15 * c**4)
+    return w, np.divide(slope, r, out=np.zeros_like(r), where=r > 0)
+
+
+def step(scheme, state):
+    h, dt, dim, eta = scheme.dx, scheme.dt, scheme.box.dim, scheme.viscosity
+    rho0, c2, p_bg = scheme.reference_density, scheme.sound_speed**2, scheme.background_pressure
+    m = rho0 * h**dim
+    size, periodic = np.array(scheme.box.size), np.array(scheme.box.periodic)
+    fluid = state.particle_type == 0
+    wall, moves = ~fluid, fluid[:, None]
+    a = 0 if state.acceleration is None else state.acceleration
+    b = 0 if state.transport_acceleration is None else state.transport_acceleration
+
+    u = state.velocity.astype(float) + dt * a * moves
+    v = u + scheme.transport_velocity * dt / 2 * b * moves
+    r = state.position.astype(float) + dt * v
+    r = np.where(periodic, r % size, r)
+    r_ij = r[:, None] - r[None]
+    r_ij -= periodic * size * np.round(r_ij / size)
+    distance = np.linalg.norm(r_ij, axis=-1)
+    w, f = (scheme.kernel_scale * x for x in kernel(distance, h, dim))
+
+    g = np.zeros_like(r)
+    if force := scheme.body_force:
+        g[:] = force.acceleration
+        g[r[:, force.axis] > force.level] = force.above or force.acceleration
+
+    rho = state.density.astype(float)
+    if scheme.density == "continuity":
+        approach = ((u[:, None] - u[None]) * r_ij).sum(-1)
+        rho = rho + dt * rho * (m / rho[None] * approach * f).sum(1)
+    else:
+        rho = m * w.sum(1)
+    p = c2 * (rho - rho0) + p_bg
+
+    w_wf = w[wall][:, fluid]
+    total = w_wf.sum(1, keepdims=True)
+    share = np.divide(w_wf, total, out=np.zeros_like(w_wf), where=total > 0)
+    lever = np.einsum("wf,f,wfd,wd->w", share, rho[fluid], r_ij[wall][:, fluid], g[wall])
+    p[wall] = share @ p[fluid] + lever
+    rho[wall] = (p[wall] - p_bg) / c2 + rho0
+    seen_u, seen_v = u.copy(), v.copy()
+    seen_u[wall] = 2 * u[wall] - share @ u[fluid]
+    seen_v[wall] = 2 * v[wall] - share @ v[fluid]
+
+    volume, rho_sum = m / rho, rho[:, None] + rho[None]
+    c = (volume[:, None] ** 2 + volume[None] ** 2) * f / m
+    p_ij = (rho[None] * p[:, None] + rho[:, None] * p[None]) / rho_sum
+    u_ij = seen_u[:, None] - seen_u[None]
+    stress = np.einsum("i,ia,ib->iab", rho, seen_u, seen_v - seen_u)
+    convected = np.einsum("ijab,ijb->ija", stress[:, None] + stress[None], r_ij) / 2
+    a = g + (c[..., None] * (-p_ij[..., None] * r_ij + convected + eta * u_ij)).sum(1)
+    if extra := scheme.artificial_viscosity:
+        pi = m * extra.alpha * h * extra.speed * (u_ij * r_ij).sum(-1) * f
+        pi /= rho_sum / 2 * (distance**2 + 0.01 * h**2)
+        a += ((pi * fluid[None])[..., None] * r_ij).sum(1)
+    b = (p_bg - rho0 * c2) * (c[..., None] * r_ij).sum(1)
+    return replace(
+        state,
+        position=r,
+        velocity=u,
+        density=rho,
+        acceleration=a * moves,
+        transport_acceleration=b * moves,
+    )
+
+
+def advance(scheme, state, steps):
+    for _ in range(steps):
+        state = step(scheme, state)
+    return state

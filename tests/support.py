@@ -1,0 +1,72 @@
+import hashlib
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+import sph
+
+COARSE_DX = {
+    "tgv2d": 1 / 14,
+    "rpf2d": 1 / 10,
+    "ldc2d": 1 / 10,
+    "dam2d": 1 / 6,
+    "tgv3d": 2 * np.pi / 7,
+    "rpf3d": 1 / 8,
+    "ldc3d": 1 / 8,
+}
+
+
+def shaken(case, seed=0, amount=0.05):
+    """The case's lattice, with disorder in the fluid's positions and velocities."""
+    state, rng = case.lattice(), np.random.default_rng(seed)
+    noise = rng.normal(size=(2, *state.position.shape)) * (state.particle_type == 0)[:, None]
+    return replace(
+        state,
+        position=state.position + amount * case.dx * noise[0],
+        velocity=state.velocity + 0.2 * noise[1],
+    )
+
+
+def fluid_at(position, velocity=0.0):
+    position = np.asarray(position)
+    return sph.State(
+        position=position,
+        velocity=np.zeros_like(position) + velocity,
+        density=np.ones(len(position)),
+        particle_type=np.zeros(len(position), int),
+    )
+
+
+def gap(scheme, first, second):
+    """The largest difference in position, in dx."""
+    return np.abs(scheme.box.nearest_image(first.position - second.position)).max() / scheme.dx
+
+
+def digests(folder):
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+    return {str(p.relative_to(folder)): hashlib.sha256(p.read_bytes()).hexdigest() for p in files}
+
+
+def command(name, *arguments):
+    package = {"sphgen": "datagen", "sphlearn": "learn"}[name]
+    return [sys.executable, "-c", f"from {package}._cli import main; main()", *map(str, arguments)]
+
+
+def run(name, *arguments, **options):
+    return subprocess.run(command(name, *arguments), capture_output=True, text=True, **options)
+
+
+def assert_succeeds(result):
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def assert_one_error(result, *phrases):
+    assert result.returncode != 0
+    assert "Traceback" not in result.stderr and "Warning" not in result.stderr
+    errors = [line for line in result.stderr.splitlines() if line.startswith("Error: ")]
+    assert len(errors) == 1, result.stderr
+    for phrase in phrases:
+        assert phrase in errors[0]

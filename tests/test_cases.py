@@ -1,0 +1,90 @@
+from dataclasses import FrozenInstanceError, replace
+
+import numpy as np
+import pytest
+from support import COARSE_DX
+
+import cases
+import sph
+
+COUNTS = {
+    "tgv2d": (2500, 2500),
+    "rpf2d": (3200, 3200),
+    "ldc2d": (3136, 2708),
+    "dam2d": (7244, 5740),
+    "tgv3d": (8000, 8000),
+    "rpf3d": (8000, 8000),
+    "ldc3d": (10800, 8160),
+}
+
+
+@pytest.fixture(params=cases.names())
+def case(request):
+    return cases.get(request.param)
+
+
+def test_particle_counts_are_the_published_ones(case):
+    assert (len(case.lattice().density), case.stored().sum()) == COUNTS[case.name]
+
+
+def test_cases_are_immutable_values(case):
+    with pytest.raises(FrozenInstanceError):
+        case.dx = 1
+    assert hash(replace(case)) == hash(case)
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.5, 1, 2])
+def test_the_time_step_follows_dx_and_stays_stable(case, factor):
+    other = case.with_dx(case.dx * factor)
+    limit = sph.stable_time_step(other.scheme(), case.speed)
+    assert 0.65 * limit < other.dt <= limit
+    durations = [c.sampling.warmup * c.dt for c in (case, other)]
+    assert durations[1] == pytest.approx(durations[0], rel=0.01)
+
+
+def test_a_rounded_dx_means_the_one_that_fits():
+    assert cases.get("ldc3d").with_dx(0.0417) == cases.get("ldc3d")
+    assert cases.get("tgv2d").with_dx(0.0333).dx == 1 / 30
+
+
+@pytest.mark.parametrize("dx", [0.03, 0.5, 7.0, 0.0, -0.02, float("nan"), float("inf")])
+def test_a_dx_that_does_not_fit_is_refused(dx):
+    with pytest.raises(sph.SphlabError, match="dx"):
+        cases.get("tgv2d").with_dx(dx)
+
+
+def test_the_start_depends_on_the_seed_and_keeps_the_fluid_inside(case):
+    case = case.with_dx(COARSE_DX[case.name])
+    first, again, other, lattice = case.start(1), case.start(1), case.start(2), case.lattice()
+    np.testing.assert_array_equal(first.position, again.position)
+    assert not np.array_equal(first.position, other.position)
+    fluid = lattice.particle_type == 0
+    np.testing.assert_array_equal(first.position[~fluid], lattice.position[~fluid])
+    outline = lattice.position[fluid]
+    assert (first.position[fluid] >= outline.min(axis=0) - 0.501 * case.dx).all()
+    assert (first.position[fluid] <= outline.max(axis=0) + 0.501 * case.dx).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        (
+            "tgv2d",
+            lambda x, y: [
+                -np.cos(2 * np.pi * x) * np.sin(2 * np.pi * y),
+                np.sin(2 * np.pi * x) * np.cos(2 * np.pi * y),
+            ],
+        ),
+        (
+            "tgv3d",
+            lambda x, y, z: [
+                np.sin(x) * np.cos(y) * np.cos(z),
+                -np.cos(x) * np.sin(y) * np.cos(z),
+                0 * z,
+            ],
+        ),
+    ],
+)
+def test_taylor_green_velocity_is_taken_at_the_relaxed_positions(name, expected):
+    start = cases.get(name).with_dx(COARSE_DX[name]).start()
+    np.testing.assert_allclose(start.velocity.T, expected(*start.position.T), atol=1e-12)

@@ -1,0 +1,86 @@
+"""Against other people's results and files."""
+
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from support import assert_succeeds, gap, run
+
+import cases
+import datagen
+import learn
+
+STATES = [*cases.names(), "tgv2d-transport", "ldc2d-transport"]
+
+
+@pytest.mark.parametrize(("precision", "limit"), [(64, 1e-8), (32, 5e-3)])
+@pytest.mark.parametrize("label", STATES)
+def test_100_steps_end_where_jax_sph_does(label, precision, limit, engine, external, tmp_path):
+    name, _, recipe = label.partition("-")
+    states, out = external / "reference" / "states", tmp_path / "end.h5"
+    options = ["--engine", engine, "--precision", precision, "--recipe", recipe or "published"]
+    source = states / f"{label}.start.h5"
+    assert_succeeds(
+        run("sphgen", "simulate", name, "--from", source, "--steps", 100, "--out", out, *options)
+    )
+    result, expected = datagen.read_state(out), datagen.read_state(states / f"{label}.step100.h5")
+    assert gap(cases.get(name).scheme(), result, expected) < limit
+    np.testing.assert_allclose(result.velocity, expected.velocity, atol=limit)
+    np.testing.assert_array_equal(result.particle_type, expected.particle_type)
+
+
+@pytest.mark.parametrize("name", ["ldc2d", "dam2d", "ldc3d"])
+def test_walls_stand_where_those_of_jax_sph_do(name, external):
+    theirs = datagen.read_state(external / "reference" / "states" / f"{name}.start.h5")
+    states = theirs, cases.get(name).lattice()
+    walls = [np.unique(s.position[s.particle_type == 1].round(7), axis=0) for s in states]
+    np.testing.assert_array_equal(*walls)
+
+
+def published(external, name):
+    return json.loads((external / "reference" / "metadata" / f"{name}.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "limit"),
+    [
+        ("tgv2d", {"trajectories": 4}, 0.03),
+        ("dam2d", {"trajectories": 4}, 0.03),
+        ("rpf2d", {"frames": 403}, 0.10),
+    ],
+)
+def test_metadata_and_statistics_are_the_published_ones(name, size, limit, external, tmp_path):
+    theirs = published(external, name)
+    with datagen.Dataset(datagen.generate(cases.get(name), tmp_path, **size)) as dataset:
+        ours = dataset.metadata
+    assert set(ours) == {*theirs, "sphlab"}
+    for key in ("vel_std", "acc_std"):
+        np.testing.assert_allclose(ours[key], theirs[key], rtol=limit)
+    np.testing.assert_allclose(ours["bounds"], theirs["bounds"])
+    # The published rpf2d says that it has no force.
+    free = ("vel_", "acc_", "bounds", "num_trajs") + ("sequence", "t_end", "g_ext") * (
+        name == "rpf2d"
+    )
+    for key in (key for key in theirs if not key.startswith(free)):
+        assert ours[key] == theirs[key], key
+
+
+@pytest.mark.parametrize("name", ["rpf2d", "dam2d"])
+def test_a_published_force_is_recognised_and_its_code_is_not_run(
+    name, external, small_dataset, tmp_path
+):
+    folder = shutil.copytree(small_dataset, tmp_path / "published")
+    (folder / "metadata.json").write_text(json.dumps(published(external, name)))
+    (folder / "force.py").write_text("raise SystemExit('executed')")
+    with datagen.Dataset(folder) as dataset:
+        assert dataset._description.body_force == cases.get(name).scheme().body_force
+
+
+def test_a_lagrangebench_folder_trains_and_evaluates(external, tmp_path):
+    sample = external / "samples" / "3D_LJ_3_1214every1"
+    result = learn.evaluate(learn.train(sample, tmp_path / "run", model="gns-1-8", steps=3))
+    with h5py.File(sample / "test.h5") as file:
+        assert result["rollouts"] == len(file["00000/position"]) // 26
+    assert result["mse20"] > 0

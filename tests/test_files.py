@@ -1,0 +1,119 @@
+"""Reading datasets and states that were saved in other ways, or damaged."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import cases
+import datagen
+import learn
+import sph
+
+FORMAT_1 = Path(__file__).parent / "format-1"  # written by sphlab 0.1.0; never regenerate
+
+
+@pytest.fixture
+def folder(small_dataset, tmp_path):
+    return shutil.copytree(small_dataset, tmp_path / "copy")
+
+
+def info(folder):
+    with datagen.Dataset(folder) as dataset:
+        return dataset.info()
+
+
+def edit(folder, **changes):
+    path = folder / "metadata.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_metadata_reads_the_same_however_it_was_saved(encoding, folder):
+    expected, path = info(folder), folder / "metadata.json"
+    text = path.read_text().replace('"dim"', '"note": "Zürich",\n"Dim "').replace("\n", "\r\n")
+    path.write_bytes(text.encode(encoding))
+    assert info(folder) == expected
+
+
+def test_shapes_are_trusted_over_the_metadata(folder):
+    edit(folder, sequence_length_train=25, num_trajs_train=9)
+    assert info(folder)["splits"]["train"] == {"trajectories": 2, "frames": 26}
+
+
+@pytest.mark.parametrize(
+    ("changes", "phrase"),
+    [
+        ({"default_connectivity_radius": 0}, "positive"),
+        ({"vel_std": [1.0]}, "vel_std"),
+        ({"bounds": [[1, 0], [0, 1]]}, "bounds"),
+        ({"dt": "soon"}, "'dt'"),
+        ({"DT": 5}, "twice"),
+        ({"sphlab": {"format_version": 2}}, "Upgrade"),
+    ],
+)
+def test_bad_metadata_is_refused_by_name(changes, phrase, folder):
+    edit(folder, **changes)
+    with pytest.raises(sph.SphlabError, match=phrase):
+        datagen.Dataset(folder)
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2)
+    ),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(data=st.data(), value=JSON)
+def test_any_value_in_the_metadata_is_read_or_refused(data, value, folder, small_dataset):
+    metadata = json.loads((small_dataset / "metadata.json").read_text())
+    section = data.draw(st.sampled_from([metadata, metadata["sphlab"]]))
+    section[data.draw(st.sampled_from(sorted(section)))] = value
+    (folder / "metadata.json").write_text(json.dumps(metadata))
+    try:
+        assert info(folder)["particles"] == 100
+    except sph.SphlabError as error:
+        assert "metadata.json" in str(error)
+
+
+def test_a_truncated_split_is_refused(folder):
+    os.truncate(folder / "valid.h5", 5000)
+    with pytest.raises(sph.SphlabError, match=r"valid\.h5 is truncated"):
+        datagen.Dataset(folder)
+
+
+def test_a_state_reads_in_any_dtype_and_letter_case(tmp_path):
+    case = cases.get("ldc2d").with_dx(0.125)
+    state, solver = case.lattice(), sph.Solver(case.scheme())
+    with h5py.File(tmp_path / "state.h5", "w") as file:
+        file.create_dataset("Position", data=state.position.astype(">f8"), compression="gzip")
+        file["velocity"], file["density"] = state.velocity.astype(int), state.density[:, None]
+        file["particle_type"], file["comment"] = state.particle_type.astype(float), "by hand"
+    ends = [solver.advance(s, 3) for s in (state, datagen.read_state(tmp_path / "state.h5"))]
+    np.testing.assert_array_equal(ends[0].position, ends[1].position)
+
+
+def test_a_state_without_a_field_is_refused(tmp_path):
+    with h5py.File(tmp_path / "state.h5", "w") as file:
+        file["position"] = np.zeros((3, 2))
+    with pytest.raises(sph.SphlabError, match="has no velocity, density, particle_type"):
+        datagen.read_state(tmp_path / "state.h5")
+
+
+def test_files_of_format_1_still_open():
+    expected = json.loads((FORMAT_1 / "expected.json").read_text())
+    assert expected["info"].items() <= info(FORMAT_1 / "dataset").items()
+    result = learn.evaluate(FORMAT_1 / "run", FORMAT_1 / "dataset", horizon=5)
+    assert result["mse5"] == pytest.approx(expected["mse5"], rel=1e-4)
+    state = datagen.read_state(FORMAT_1 / "state.h5")
+    assert [state.time, *state.acceleration[0]] == expected["state"]
