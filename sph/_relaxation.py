@@ -12,8 +12,9 @@ def relax(solver: Solver, state: State, steps: int = 1000) -> State:
     """Return `state` with its positions evened out, and nothing else changed.
 
     The particles start at rest and run with transport velocity, no body force and still walls.
+    Density is summed, whatever the scheme: by continuity, particles at rest feel no disorder.
     """
-    quiet = replace(solver.scheme, transport_velocity=True, body_force=None)
+    quiet = replace(solver.scheme, transport_velocity=True, body_force=None, density="summation")
     at_rest = State(
         position=state.position,
         velocity=np.zeros_like(state.position),

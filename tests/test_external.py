@@ -47,7 +47,7 @@ def published(external, name):
     ("name", "size", "limit"),
     [
         ("tgv2d", {"trajectories": 4}, 0.03),
-        ("dam2d", {"trajectories": 4}, 0.03),
+        ("dam2d", {"trajectories": 6}, 0.03),
         ("rpf2d", {"frames": 403}, 0.10),
     ],
 )

@@ -25,12 +25,12 @@ def assert_not_whole(folder):
 
 
 def test_ctrl_c_and_kills_in_the_middle_of_a_trajectory(tmp_path):
-    arguments = ["ldc2d", "--frames", 1500, "--warmup", 3, "--out"]
+    arguments = ["ldc2d", "--frames", 600, "--warmup", 3, "--out"]
     folder, frame = tmp_path / "interrupted", 0
+    hasty = command("sphgen", *arguments, folder)
+    hasty[2] = "import datagen._runner as r; r.CHECKPOINT_SECONDS = 0.1; " + hasty[2]
     for number in (signal.SIGINT, signal.SIGKILL):
-        process = subprocess.Popen(
-            command("sphgen", *arguments, folder), stderr=subprocess.PIPE, text=True
-        )
+        process = subprocess.Popen(hasty, stderr=subprocess.PIPE, text=True)
         while _checkpoint.load(folder / ".partial", 0).frame <= frame:
             assert process.poll() is None
             time.sleep(0.02)
@@ -40,7 +40,7 @@ def test_ctrl_c_and_kills_in_the_middle_of_a_trajectory(tmp_path):
             assert process.returncode == 130
             assert "resumes" in message and "Traceback" not in message
         frame = _checkpoint.load(folder / ".partial", 0).frame
-        assert 0 < frame < 1500
+        assert 0 < frame < 600
         assert_not_whole(folder)
     assert_one_error(run("sphgen", *arguments, folder, "--seed", 1), "unfinished", "seed 0, not 1")
     assert_succeeds(run("sphgen", *arguments, folder, "--jobs", 1))

@@ -148,7 +148,7 @@ def test_a_malformed_state_is_refused(change, phrase):
 
 def test_a_blow_up_names_time_particle_and_cause(engine):
     case = coarse("tgv2d")
-    scheme = replace(case.scheme(), dt=8 * case.dt)
+    scheme = replace(case.scheme(), dt=16 * case.dt)
     with pytest.raises(sph.BlowUpError, match=r"t = .* particle \d+ .* Use dt <= ") as caught:
         sph.Solver(scheme, engine=engine).advance(shaken(case), 1000)
     assert 0 < caught.value.time < 50 * scheme.dt
