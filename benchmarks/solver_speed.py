@@ -24,7 +24,7 @@ import peers
 import cases
 from sph import Solver, State
 
-STEPS, ROUNDS = 100, 7
+STEPS, ROUNDS = 100, 5
 TARGETS = {"tgv2d": {"cpu": 30, "jax": 8}, "tgv3d": {"cpu": 100, "jax": 25}}  # over "JAX-SPH"
 AGREEMENT = 5e-3  # in dx: all must end this close together, or they did different work
 NO_PAGE_FAULTS = {

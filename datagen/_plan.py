@@ -71,7 +71,7 @@ class Plan:
 
     def settings(self) -> dict[str, Any]:
         """The plan as plain data, equal for two plans only if they make the same dataset."""
-        case = {k: v for k, v in asdict(self.case).items() if not k.endswith("sampling")}
+        case = {k.lower(): v for k, v in asdict(self.case).items() if not k.endswith("sampling")}
         settings = {
             "case": case,
             **asdict(self.sampling),

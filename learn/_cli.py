@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from datagen._terminal import print_table, progress_bar, run_command
+from learn._speed import keep_freed_memory
 
 _PATH = click.Path(path_type=Path)
 
@@ -16,6 +17,7 @@ _PATH = click.Path(path_type=Path)
 @click.version_option(package_name="sphlab")
 def _sphlearn() -> None:
     """Train graph-network surrogates on particle datasets, and evaluate them."""
+    keep_freed_memory()
 
 
 @_sphlearn.command("train")

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import optax
 
 from learn._graph import Graph
+from learn._speed import compiled
 from sph import ParticleType
 
 WEIGHT_DECAY = 1e-8
@@ -32,7 +33,7 @@ def make_update(model: hk.Transformed) -> Callable[..., tuple[Any, Any, jax.Arra
     def loss(weights: hk.Params, graph: Graph, target: jax.Array) -> jax.Array:
         return fluid_loss(model.apply(weights, graph), target, graph.particle_type)
 
-    @jax.jit
+    @compiled
     def update(weights: Any, moments: Any, graph: Graph, target: Any, rate: float) -> Any:
         value, gradient = jax.value_and_grad(loss)(weights, graph, target)
         change, moments = ADAMW.update(gradient, moments, weights)

@@ -30,7 +30,7 @@ def draw(
     fluid = window.particle_type == ParticleType.FLUID
     speeds = [np.linalg.norm(box.nearest_image(x[-1] - x[-2]), axis=1) for x in (truth, predicted)]
 
-    figure = Figure(figsize=(13, 4), layout="constrained")
+    figure = Figure(figsize=(13.5, 4), layout="constrained")
     *panels, curve = figure.subplots(1, 3)
     size = min(30.0, 25000 / max(1, shown.sum()) * min(1, box.size[1] / box.size[0]) ** 2)
     for axes, frames, speed, title in zip(
@@ -56,4 +56,4 @@ def draw(
     curve.xaxis.set_major_locator(MaxNLocator(integer=True))
     curve.legend()
     with writing_to(path):
-        figure.savefig(path, dpi=110)
+        figure.savefig(path, dpi=110, bbox_inches="tight")

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import haiku as hk
-import jax
 import numpy as np
 
 from learn._features import HISTORY, Features
 from learn._graph import EdgePadding
+from learn._speed import compiled
 from learn._windows import Window
 from sph import Box, ParticleType
 
@@ -20,7 +20,7 @@ class Surrogate:
 
     def __init__(self, model: hk.Transformed, features: Features, weights: hk.Params) -> None:
         self.weights = weights
-        self._apply, self._features, self._pad = jax.jit(model.apply), features, EdgePadding()
+        self._apply, self._features, self._pad = compiled(model.apply), features, EdgePadding()
 
     def __call__(self, history: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
         graph = self._pad(self._features.graph(history, particle_type))
