@@ -171,7 +171,7 @@ def _info(folder: Path, as_json: bool) -> None:
     keys = ("particles", "dx", "radius", "recipe", "seed", "engine", "precision")
     rows += [(key, info[key]) for key in keys if info[key] is not None]
     if info["failed_seeds"]:
-        rows.append(("replaced seeds", f"{len(info['failed_seeds'])} (see metadata.json)"))
+        rows.append(("replaced seeds", "some: see failed_seeds in metadata.json"))
     print_table(("", ""), rows)
 
 

@@ -1,6 +1,7 @@
 """What a dataset's metadata says, checked and typed. Published datasets read like our own."""
 
 import logging
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -66,7 +67,8 @@ def describe(path: Path, metadata: dict[str, Any]) -> Description:
         is_std = key.endswith("std")
         values = numbers(key, (dim,), f"{dim} {'positive ' * is_std}numbers", positive=is_std)
         statistics[key] = tuple(values.tolist())
-    name = f"{str(metadata.get('case', '')).strip().lower()}{dim}d"
+    family = unicodedata.normalize("NFKC", str(metadata.get("case", ""))).strip(" .\t")
+    name = f"{family.lower()}{dim}d"
     return Description(
         name=name if name in cases.names() else path.resolve().parent.name,
         box=Box(tuple(bounds[:, 1] - bounds[:, 0]), tuple(periodic)),

@@ -72,7 +72,8 @@ def read_json(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise SphlabError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:
-        raise SphlabError(f"{path} is not valid JSON ({error}). Repair or restore it.") from error
+        remedy = "Save it as UTF-8." if "\ufffd" in text else "Repair or restore it."
+        raise SphlabError(f"{path} is not valid JSON ({error}). {remedy}") from error
     if not isinstance(content, dict):
         raise SphlabError(f"{path} must hold a JSON object, in braces.")
     return content
@@ -94,8 +95,11 @@ def reading_hdf5(path: Path) -> Iterator[None]:
 
 
 def require_known_format(path: Path, version: object, newest: int) -> None:
-    if version not in range(1, newest + 1):
+    number = str(version).strip().removesuffix(".0")
+    if not number.isdecimal() or len(number) > 9:
+        raise SphlabError(f"{path} has no valid format version. Restore the file.")
+    if int(number) > newest:
         raise SphlabError(
-            f"{path} has the format version {version}, and this sphlab reads up to {newest}. "
+            f"{path} has the format version {number}, and this sphlab reads up to {newest}. "
             "Upgrade sphlab."
         )

@@ -42,6 +42,13 @@ def test_metadata_reads_the_same_however_it_was_saved(encoding, folder):
     assert info(folder) == expected
 
 
+def test_retyped_values_mean_the_same(folder):
+    expected = info(folder)
+    ours = json.loads((folder / "metadata.json").read_text())["sphlab"]
+    edit(folder, case=" Tgv.", dt="2e-3", dim=2.0, sphlab=ours | {"format_version": "1"})
+    assert info(folder) == expected
+
+
 def test_shapes_are_trusted_over_the_metadata(folder):
     edit(folder, sequence_length_train=25, num_trajs_train=9)
     assert info(folder)["splits"]["train"] == {"trajectories": 2, "frames": 26}
