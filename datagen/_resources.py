@@ -8,7 +8,7 @@ from cases import Case
 from sph import Solver, SphlabError
 
 # Peak bytes for each particle in float32, by engine and dimension, with some margin.
-BYTES_PER_PARTICLE = {("cpu", 2): 600, ("cpu", 3): 1000, ("jax", 2): 2000, ("jax", 3): 6000}
+BYTES_PER_PARTICLE = {("cpu", 2): 700, ("cpu", 3): 2000, ("jax", 2): 1500, ("jax", 3): 5000}
 
 
 def size_text(size: float) -> str:
