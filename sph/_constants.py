@@ -39,6 +39,7 @@ class Constants(NamedTuple):
     g_level: float
     continuity: bool
     transport: bool
+    surface: bool
     artificial: bool
 
 
@@ -64,5 +65,6 @@ def constants(scheme: Scheme) -> Constants:
         g_level=float(force.level),
         continuity=scheme.density == "continuity",
         transport=bool(scheme.transport_velocity),
+        surface=bool(scheme.free_surface) and scheme.density == "continuity",
         artificial=scheme.artificial_viscosity is not None,
     )

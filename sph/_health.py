@@ -49,6 +49,8 @@ def _likely_cause(scheme: Scheme, before: State, after: State, particle: int) ->
         )
     if scheme.dt > 1.1 * limit:
         return f"dt = {scheme.dt:.3g} is above the stable step. Use dt <= {limit:.3g}."
+    if scheme.density == "continuity" and not scheme.free_surface:
+        return "spray collapsed under tension. If the flow has a free surface, set free_surface."
     walls = after.position[after.particle_type != ParticleType.FLUID]
     with np.errstate(all="ignore"):
         gaps = np.linalg.norm(scheme.box.nearest_image(walls - after.position[particle]), axis=1)

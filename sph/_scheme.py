@@ -88,6 +88,8 @@ class Scheme:
 
     The smoothing length is `dx`, and each particle has the mass `reference_density * dx**dim`.
     `viscosity` is the dynamic one. `kernel_scale` multiplies the normalised quintic kernel.
+    `free_surface` keeps spray from collapsing or entering walls, and confines the transport
+    velocity to the bulk of the fluid. It goes with continuity: summation cannot hold a surface.
     """
 
     box: Box
@@ -102,6 +104,7 @@ class Scheme:
     transport_velocity: bool = False
     artificial_viscosity: ArtificialViscosity | None = None
     kernel_scale: float = 1.0
+    free_surface: bool = False
 
     def __post_init__(self) -> None:
         for name in ("dx", "dt", "sound_speed", "reference_density", "kernel_scale"):

@@ -9,6 +9,7 @@ assigns a field that it reads from `j`, so particles can be taken in any order, 
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sph import _surface as surface
 from sph import _terms as terms
 from sph._constants import Constants
 from sph._ops import Value, dot, if_positive, zero
@@ -24,6 +25,8 @@ SCALAR_SCRATCH = (
     "pressure",
     "volume",  # m / rho at the start of the step
     "weight",  # V^2 / m
+    "spray_viscosity",
+    "exposure",  # to a free surface, from 0 to 1
 )
 
 
@@ -58,20 +61,33 @@ def set_density(k: Constants, i: Value, rho: Value, p: Value) -> None:
 
 
 def density_start(i: Value) -> Sums:
-    return (zero(i.density),)
+    return zero(i.density), zero(i.density), zero(i.density)
 
 
 def density_add(k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums) -> Sums:
-    if k.continuity:
-        return (s[0] + terms.compression(i, j, r_ij) * f,)
-    return (s[0] + w,)
+    total, walls, spread = s
+    if not k.continuity:
+        return total + w, walls, spread
+    total = total + terms.compression(i, j, r_ij) * f
+    if k.surface:
+        walls = walls + (1.0 - j.is_fluid) * w
+    if k.surface and k.transport:
+        total = total + surface.transport_compression(k, i, j, r_ij) * f
+        spread = spread + j.volume * dot(r_ij, r_ij) * f
+    return total, walls, spread
 
 
 def density_finish(k: Constants, i: Value, s: Sums) -> None:
+    total, walls, spread = s
     if k.continuity:
-        rho = i.density + k.dt * terms.gradient_scale(k) * s[0] * i.density
+        rho = i.density + k.dt * terms.gradient_scale(k) * total * i.density
     else:
-        rho = k.mass * k.sigma * s[0]
+        rho = k.mass * k.sigma * total
+    if k.surface:
+        least = surface.least_density(k, walls)
+        rho = if_positive(least - rho, least, rho)  # in this order, NaN stays NaN
+        i.spray_viscosity = surface.spray_viscosity(k, rho, least)
+        i.exposure = surface.exposure(k, -terms.gradient_scale(k) * spread)
     set_density(k, i, rho, terms.pressure(k, rho))
 
 
@@ -98,11 +114,11 @@ def wall_finish(k: Constants, i: Value, s: Sums) -> None:
 
 
 def momentum_start(i: Value) -> Sums:
-    return zero(i.position), zero(i.position)
+    return zero(i.position), zero(i.position), zero(i.density)
 
 
 def momentum_add(k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Value, s: Sums) -> Sums:
-    a, b = s
+    a, b, exposed = s
     c_ij = (i.weight + j.weight) * f
     u_ij = i.apparent_velocity - j.apparent_velocity
     push = c_ij * terms.pair_pressure(i, j)
@@ -111,13 +127,19 @@ def momentum_add(k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Valu
     if k.transport:
         a = a + 0.5 * c_ij * (terms.transport_stress(i, r_ij) + terms.transport_stress(j, r_ij))
         b = b + c_ij * r_ij
-    return a + (k.eta * c_ij * u_ij - push * r_ij), b
+    if k.surface and k.transport:
+        exposed = exposed + j.exposure * dot(r_ij, r_ij) * f
+    shear = k.eta * c_ij
+    if k.surface:
+        shear = shear + (i.spray_viscosity + j.spray_viscosity) * c_ij
+    return a + (shear * u_ij - push * r_ij), b, exposed
 
 
 def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
     scale = terms.gradient_scale(k)
     i.acceleration = scale * s[0] + terms.body_force(k, i.position)
-    i.transport_acceleration = scale * (k.p_bg - k.rho0 * k.c0 * k.c0) * s[1]
+    b = scale * (k.p_bg - k.rho0 * k.c0 * k.c0) * s[1]
+    i.transport_acceleration = surface.shelter(k, i.exposure, s[2]) * b if k.surface else b
 
 
 DENSITY = Sweep(density_start, density_add, density_finish)  # over all neighbours, self included

@@ -39,9 +39,25 @@ def step(scheme, state):
         g[r[:, force.axis] > force.level] = force.above or force.acceleration
 
     rho = state.density.astype(float)
+    spray, shelter = np.zeros_like(rho), np.ones_like(rho)
     if scheme.density == "continuity":
-        approach = ((u[:, None] - u[None]) * r_ij).sum(-1)
-        rho = rho + dt * rho * (m / rho[None] * approach * f).sum(1)
+        shifted = scheme.free_surface and scheme.transport_velocity
+        mover = v if shifted else u
+        rate = rho[:, None] * ((mover[:, None] - mover[None]) * r_ij).sum(-1)
+        if shifted:
+            excess = rho[:, None] - rho[None] - rho0 / c2 * (g[:, None] * r_ij).sum(-1)
+            rate += 2 * 0.1 * h * scheme.sound_speed * excess * fluid[None]
+            div_r = -(m / rho[None] * f * distance**2).sum(1)
+            exposure = np.interp(div_r / dim, [0.75, 0.85], [1, 0]) * fluid
+            f_at_2h = scheme.kernel_scale * kernel(np.array([2 * h]), h, dim)[1]
+            nearby = (f * distance**2) @ exposure / (f_at_2h * (2 * h) ** 2)
+            shelter = np.clip(1 - 2 * exposure - nearby, 0, 1)
+        rho = rho + dt * (m / rho[None] * rate * f).sum(1)
+        if scheme.free_surface:
+            least = m * (w.diagonal() + w[:, wall].sum(1))
+            rho = np.maximum(rho, least)
+            trouble = np.maximum(0.9 - rho / rho0, 0) + np.maximum(least / rho0 - 1, 0)
+            spray = np.interp(trouble, [0, 0.05], [0, 0.1 * rho0 * h * scheme.sound_speed]) * fluid
     else:
         rho = m * w.sum(1)
     p = c2 * (rho - rho0) + p_bg
@@ -62,12 +78,13 @@ def step(scheme, state):
     u_ij = seen_u[:, None] - seen_u[None]
     stress = np.einsum("i,ia,ib->iab", rho, seen_u, seen_v - seen_u)
     convected = np.einsum("ijab,ijb->ija", stress[:, None] + stress[None], r_ij) / 2
-    a = g + (c[..., None] * (-p_ij[..., None] * r_ij + convected + eta * u_ij)).sum(1)
+    eta_ij = (eta + spray[:, None] + spray[None])[..., None]
+    a = g + (c[..., None] * (-p_ij[..., None] * r_ij + convected + eta_ij * u_ij)).sum(1)
     if extra := scheme.artificial_viscosity:
         pi = m * extra.alpha * h * extra.speed * (u_ij * r_ij).sum(-1) * f
         pi /= rho_sum / 2 * (distance**2 + 0.01 * h**2)
         a += ((pi * fluid[None])[..., None] * r_ij).sum(1)
-    b = (p_bg - rho0 * c2) * (c[..., None] * r_ij).sum(1)
+    b = shelter[:, None] * (p_bg - rho0 * c2) * (c[..., None] * r_ij).sum(1)
     return replace(
         state,
         position=r,

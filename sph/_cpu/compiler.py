@@ -8,7 +8,7 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
-from sph import _stages, _terms
+from sph import _stages, _surface, _terms
 
 # Compiled code allocates nothing, so it needs no reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
@@ -34,7 +34,7 @@ def entry_point(function: Any) -> Any:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-for _module in (_terms, _stages):
+for _module in (_terms, _surface, _stages):
     for _, _function in inspect.getmembers(_module, inspect.isfunction):
         if _function.__module__ == _module.__name__:
             inlined(_function)

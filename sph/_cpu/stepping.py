@@ -112,7 +112,7 @@ def run_steps(
                     return step
 
         # The two branches are alike, but the compiler drops every optional term from the first.
-        if not (k.continuity or k.transport or k.artificial or w.thin):
+        if not (k.continuity or k.transport or k.surface or k.artificial or w.thin):
             _interact(k, w, lists, fluid, walls, barrier, threads)
         else:
             _interact(k, w, lists, fluid, walls, barrier, threads)
