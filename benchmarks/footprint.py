@@ -45,7 +45,7 @@ def measure(*command: object) -> tuple[float, float, str]:
 
 def main() -> int:
     within = True
-    for name in ("sphgen", "sphlearn"):
+    for name in ("sphgen", "sphlearn", "sphvalidate"):
         seconds = statistics.median(measure(BIN / name, "--help")[0] for _ in range(9))
         within &= seconds < HELP_SECONDS
         print(f"{name} --help: {seconds:.2f} s (limit {HELP_SECONDS})", flush=True)

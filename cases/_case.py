@@ -7,7 +7,18 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from sph import Box, ParticleType, Scheme, Solver, SphlabError, State, relax, stable_time_step
+from cases._lattice import WALL_LAYERS
+from sph import (
+    BlowUpError,
+    Box,
+    ParticleType,
+    Scheme,
+    Solver,
+    SphlabError,
+    State,
+    relax,
+    stable_time_step,
+)
 from sph._errors import require_choice, require_positive
 
 RECIPES = ("published", "transport")
@@ -80,7 +91,7 @@ class Case(ABC):
         fluid = particle_type == ParticleType.FLUID
         noise = np.random.default_rng(seed).normal(0, NOISE * self.dx, position[fluid].shape)
         position[fluid] += noise
-        solver = replace(solver, scheme=replace(solver.scheme, box=box))
+        solver = replace(solver, scheme=self._relaxation_scheme(replace(solver.scheme, box=box)))
         relaxed = relax(solver, self._state(position, particle_type)).position[fluid]
         position, particle_type = self._lattice()
         position[particle_type == ParticleType.FLUID] = relaxed
@@ -88,7 +99,7 @@ class Case(ABC):
 
     def stored(self) -> np.ndarray:
         """Which particles [N] a dataset keeps: the fluid, and the wall layer that touches it."""
-        return np.ones(len(self._lattice()[1]), bool)
+        return self._wall_depth(self._lattice()[0]) < 1
 
     def with_dx(self, dx: float) -> Self:
         """The same flow at another resolution.
@@ -113,11 +124,35 @@ class Case(ABC):
     def _lattice(self) -> tuple[np.ndarray, np.ndarray]:
         """Positions [N, dim] and particle types [N]."""
 
+    def _wall_depth(self, position: np.ndarray) -> np.ndarray:
+        """How deep in a wall each position is, in dx; negative in the fluid's room."""
+        return np.full(len(position), -np.inf)
+
+    def _require_contained(self, state: State) -> None:
+        """Past the middle of a wall, a particle is pushed out on the other side."""
+        fluid = state.particle_type == ParticleType.FLUID
+        leaked = np.flatnonzero(fluid & (self._wall_depth(state.position) > WALL_LAYERS / 2))
+        if leaked.size:
+            where = ", ".join(f"{x:.4g}" for x in state.position[leaked[0]])
+            raise BlowUpError(
+                f"The run failed at t = {state.time:.6g}: fluid particle {leaked[0]} at ({where}) "
+                "has gone through a wall. Likely cause: it was too fast for this sound speed. "
+                "Try another seed, or raise the sound speed.",
+                state.time,
+                int(leaked[0]),
+            )
+
     def _relaxation_lattice(self) -> tuple[Box, np.ndarray, np.ndarray]:
         return self.box, *self._lattice()
 
+    def _relaxation_scheme(self, scheme: Scheme) -> Scheme:
+        return scheme
+
     def _velocity(self, position: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
-        return np.zeros_like(position)
+        """At rest, with moving walls going along x."""
+        velocity = np.zeros_like(position)
+        velocity[particle_type == ParticleType.MOVING_WALL, 0] = self.speed
+        return velocity
 
     def _state(self, position: np.ndarray, particle_type: np.ndarray) -> State:
         return State(

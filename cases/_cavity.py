@@ -28,7 +28,7 @@ class Cavity(Case):
         # Every particle of the lid's lowest layer passes over the fluid in time.
         lid = particle_type == ParticleType.MOVING_WALL
         position[lid, 0] = self.box.size[0] / 2
-        return wall_depth(position, INSIDE, self.dx) < 1
+        return self._wall_depth(position) < 1
 
     @property
     def _unit(self) -> float:
@@ -39,10 +39,8 @@ class Cavity(Case):
         particle_type[position[:, 1] > 1 + WALL_LAYERS * self.dx] = ParticleType.MOVING_WALL
         return position, particle_type
 
-    def _velocity(self, position: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
-        velocity = np.zeros_like(position)
-        velocity[particle_type == ParticleType.MOVING_WALL, 0] = self.speed
-        return velocity
+    def _wall_depth(self, position: np.ndarray) -> np.ndarray:
+        return wall_depth(position, INSIDE, self.dx)
 
 
 LDC2D = Cavity(

@@ -37,5 +37,5 @@ def tank(
 
 def wall_depth(position: np.ndarray, inside: tuple[float, float], dx: float) -> np.ndarray:
     """How deep in a tank's wall each position is, in dx; negative inside the tank."""
-    xy = position[:, :2] - WALL_LAYERS * dx
-    return np.maximum(-xy, xy - inside).max(axis=1) / dx
+    x, y = (np.abs(position[:, n] - (WALL_LAYERS * dx + inside[n] / 2)) for n in (0, 1))
+    return np.maximum(x - inside[0] / 2, y - inside[1] / 2) / dx

@@ -4,12 +4,14 @@ from difflib import get_close_matches
 
 from cases._case import Case
 from cases._cavity import LDC2D, LDC3D
-from cases._dam_break import DAM2D
+from cases._channel import COUETTE, POISEUILLE
 from cases._reverse_poiseuille import RPF2D, RPF3D
+from cases._tank import DAM2D, HYDROSTATIC
 from cases._taylor_green import TGV2D, TGV3D
 from sph import SphlabError
 
-_CASES = {case.name: case for case in (TGV2D, RPF2D, LDC2D, DAM2D, TGV3D, RPF3D, LDC3D)}
+_BENCHMARK = (TGV2D, RPF2D, LDC2D, DAM2D, TGV3D, RPF3D, LDC3D)
+_CASES = {case.name: case for case in (*_BENCHMARK, POISEUILLE, COUETTE, HYDROSTATIC)}
 
 
 def names() -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from datagen._lazy import lazy_attributes
+from cases._common.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from datagen._dataset import Dataset

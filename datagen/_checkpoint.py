@@ -1,14 +1,12 @@
 """How far one run of an unfinished dataset has come."""
 
-import io
-import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from datagen._files import write_atomically
+from datagen._files import read_arrays, write_arrays
 from sph import State
 
 
@@ -30,18 +28,14 @@ def save(folder: Path, run: int, checkpoint: Checkpoint) -> None:
     }
     if checkpoint.state:
         arrays |= {name: x for name, x in vars(checkpoint.state).items() if x is not None}
-    content = io.BytesIO()
-    np.savez(content, **arrays)
-    write_atomically(_path(folder, run), content.getvalue())
+    write_arrays(_path(folder, run), arrays)
 
 
 def load(folder: Path, run: int) -> Checkpoint:
     """A run whose checkpoint is missing or damaged starts again, and writes the same frames."""
-    try:
-        with _path(folder, run).open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            arrays = dict(archive)
-        frame, failures = int(arrays.pop("frame")), arrays.pop("failures").tolist()
-        state = State(time=float(arrays.pop("time")), **arrays) if arrays else None
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+    arrays = read_arrays(_path(folder, run))
+    if "frame" not in arrays:
         return Checkpoint()
+    frame, failures = int(arrays.pop("frame")), arrays.pop("failures").tolist()
+    state = State(time=float(arrays.pop("time")), **arrays) if arrays else None
     return Checkpoint(frame, state, failures)

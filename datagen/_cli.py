@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from datagen._terminal import print_table, progress_bar, run_command
+from cases._common.options import ENGINE_OPTION, JOBS_OPTION, RECIPE_CHOICE
+from cases._common.terminal import print_table, progress_bar, run_command
 
 if TYPE_CHECKING:
     from cases import Case
@@ -41,24 +42,20 @@ class _CaseOrCommand(click.Group):
 def _sphgen() -> None:
     """Generate a LagrangeBench dataset with an SPH solver.
 
-    CASE is tgv2d, rpf2d, ldc2d, dam2d, tgv3d, rpf3d or ldc3d. With no options, the paper's whole
-    dataset goes to datasets/CASE. After an interruption, the same command resumes.
+    CASE is tgv2d, rpf2d, ldc2d, dam2d, tgv3d, rpf3d, ldc3d, or another one from `sphgen list`.
+    With no options, the paper's whole dataset goes to datasets/CASE. After an interruption, the
+    same command resumes.
     """
 
 
 def _solver_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in (
-        click.option("--jobs", type=click.IntRange(1), help="Cores to use.  [default: all]"),
+        JOBS_OPTION,
         click.option("--precision", type=click.Choice([32, 64]), default=32, help="Bits."),
-        click.option(
-            "--engine",
-            type=click.Choice(["auto", "cpu", "jax"], case_sensitive=False),
-            default="auto",
-            help="auto is jax on a GPU, else cpu.",
-        ),
+        ENGINE_OPTION,
         click.option(
             "--recipe",
-            type=click.Choice(["published", "transport"], case_sensitive=False),
+            type=RECIPE_CHOICE,
             default="published",
             help="As the benchmark was made, or with transport velocity.",
         ),

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from cases._common.writing import PathLike
 from datagen._description import describe
-from datagen._files import PathLike, read_json, reading_hdf5
+from datagen._files import read_json, reading_hdf5
 from datagen._frame_store import split_file
 from datagen._metadata import METADATA
 from datagen._plan import SPLITS

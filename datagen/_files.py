@@ -1,57 +1,32 @@
-"""Reading and writing single files, safely and with errors that a user can act on."""
+"""The kinds of file that datasets and runs are made of, with errors that a user can act on."""
 
-import errno
+import io
 import json
-import os
-import tempfile
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from cases._common.writing import write_atomically
 from sph import SphlabError
 
-PathLike = str | os.PathLike[str]
+
+def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    write_atomically(path, content.getvalue())
 
 
-@contextmanager
-def writing_to(path: Path) -> Iterator[None]:
-    """Turn a failure to write at or below `path` into a SphlabError."""
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """The arrays of an `.npz` file, without unpickling; none if it is missing or damaged."""
     try:
-        yield
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            remedy = "Free some space, then run the same command again."
-        else:
-            remedy = "Choose a place that you can write to with --out."
-        reason = os.strerror(error.errno) if error.errno else str(error)
-        if isinstance(error, FileExistsError | NotADirectoryError):
-            reason = "a file stands where a folder is needed"
-        raise SphlabError(f"Cannot write to {path}: {reason}. {remedy}") from error
-
-
-def prepare_folder(folder: Path) -> None:
-    """Create `folder`, and find out now, not after the work, whether it can be written to."""
-    with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Whenever the process dies, `path` holds either all of its old content or all of the new."""
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    write_atomically(path, (json.dumps(content, indent=1, allow_nan=False) + "\n").encode())
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            return dict(archive)
+    except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
+        return {}
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from cases._common.writing import prepare_folder, write_atomically
 from datagen._dataset import PARTIAL, Dataset
-from datagen._files import prepare_folder, read_json, write_atomically
-from datagen._frame_store import is_whole
+from datagen._files import read_json
+from datagen._frame_store import is_whole, split_file
 from datagen._metadata import FORCE, METADATA
 from datagen._plan import SPLITS, Plan
 from sph import SphlabError
 
 PLAN = "plan.json"  # in .partial, once the split files are laid out
-DATA_FILES = (*(f"{split}.h5" for split in SPLITS), FORCE)
+DATA_FILES = (*(split_file(Path(), split).name for split in SPLITS), FORCE)
 _CHOICES = "Choose another --out, or add --overwrite to replace it."
 
 
@@ -48,7 +49,7 @@ def can_resume(folder: Path, plan: Plan, overwrite: bool) -> bool:
             f"{folder} holds another, unfinished dataset ({'; '.join(differences)}). "
             f"Its own command resumes it. {_CHOICES}"
         )
-    parts = [folder / PARTIAL / f"{split}.h5" for split in SPLITS]
+    parts = [split_file(folder / PARTIAL, split) for split in SPLITS]
     intact = (folder / PARTIAL / METADATA).exists() or all(map(is_whole, parts))
     return intact and not differences
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from cases import Case, Sampling
+from cases._common.writing import PathLike, write_atomically, write_json, writing_to
 from datagen import _folder, _frame_store
 from datagen._dataset import PARTIAL
-from datagen._files import PathLike, write_atomically, write_json, writing_to
 from datagen._metadata import FORCE, METADATA, force_source, metadata
 from datagen._plan import Plan
 from datagen._resources import require_disk, runs_that_fit, size_text

@@ -110,6 +110,7 @@ class Runner:
                         state = plan.case.start(seed, solver)
                     else:
                         state = solver.advance(point.state, STEPS_PER_FRAME)
+                    plan.case._require_contained(state)
                 except (_Stopped, BlowUpError):
                     save()
                     raise

@@ -5,14 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from datagen._files import (
-    PathLike,
-    prepare_folder,
-    reading_hdf5,
-    require_known_format,
-    write_atomically,
-    writing_to,
-)
+from cases._common.writing import PathLike, prepare_folder, write_atomically, writing_to
+from datagen._files import reading_hdf5, require_known_format
 from sph import SphlabError, State
 
 FORMAT_VERSION = 1

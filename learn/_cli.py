@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from datagen._terminal import print_table, progress_bar, run_command
+from cases._common.terminal import print_table, progress_bar, run_command
 from learn._speed import keep_freed_memory
 
 _PATH = click.Path(path_type=Path)

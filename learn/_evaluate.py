@@ -9,8 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from cases._common.writing import PathLike, prepare_folder
 from datagen import Dataset
-from datagen._files import PathLike, prepare_folder
 from learn import _run_folder
 from learn._features import HISTORY, Features, encoding_for
 from learn._models import build_model

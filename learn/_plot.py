@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from datagen._files import writing_to
+from cases._common.writing import writing_to
 from learn._windows import Window
 from sph import Box, ParticleType, SphlabError
 

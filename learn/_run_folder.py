@@ -1,9 +1,7 @@
 """A run folder: its configuration, its curve and its weights, with no pickle."""
 
-import io
 import itertools
 import logging
-import zipfile
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -12,14 +10,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from datagen._files import (
-    prepare_folder,
-    read_json,
-    require_known_format,
-    write_atomically,
-    write_json,
-    writing_to,
-)
+from cases._common.writing import prepare_folder, write_json, writing_to
+from datagen._files import read_arrays, read_json, require_known_format, write_arrays
 from learn._features import Encoding
 from sph import SphlabError
 
@@ -90,10 +82,8 @@ def _key(path: Any) -> str:
 def save(folder: Path, name: str, **trees: Any) -> None:
     """Store each array under its path in the trees, as in `weights/decoder/~/linear_0/w`."""
     arrays: dict[str, Any] = {_key(p): np.asarray(x) for p, x in jax.tree.leaves_with_path(trees)}
-    content = io.BytesIO()
-    np.savez(content, **arrays)
     with writing_to(folder):
-        write_atomically(folder / name, content.getvalue())
+        write_arrays(folder / name, arrays)
 
 
 def load_weights(folder: Path, like: Any) -> tuple[Any, int]:
@@ -104,17 +94,17 @@ def load_weights(folder: Path, like: Any) -> tuple[Any, int]:
         if not path.exists():
             raise SphlabError(f"{folder} has no checkpoint: its training ended early. Train again.")
         log.warning("%s has no validated checkpoint, so the latest one is used.", folder)
+    archive = read_arrays(path)
+
+    def read(at: Any, expected: Any) -> np.ndarray:
+        array = archive[f"weights/{_key(at)}"]
+        if array.shape != expected.shape:
+            raise ValueError
+        return array.astype(expected.dtype)
+
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-
-            def read(at: Any, expected: Any) -> np.ndarray:
-                array = archive[f"weights/{_key(at)}"]
-                if array.shape != expected.shape:
-                    raise ValueError
-                return array.astype(expected.dtype)
-
-            return jax.device_put(jax.tree.map_with_path(read, like)), int(archive["step"])
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        return jax.device_put(jax.tree.map_with_path(read, like)), int(archive["step"])
+    except (ValueError, KeyError, TypeError) as error:
         raise SphlabError(
             f"{path} is damaged, or belongs to another model than {CONFIG} names. "
             "Restore it, or train again."

@@ -10,8 +10,8 @@ import haiku as hk
 import jax
 import numpy as np
 
+from cases._common.writing import PathLike
 from datagen import Dataset
-from datagen._files import PathLike
 from learn import _run_folder
 from learn._budget import Budget
 from learn._default_data import default_dataset

@@ -15,7 +15,11 @@ COARSE_DX = {
     "tgv3d": 2 * np.pi / 7,
     "rpf3d": 1 / 8,
     "ldc3d": 1 / 8,
+    "poiseuille": 1 / 20,
+    "couette": 1 / 20,
+    "hydrostatic": 1 / 8,
 }
+BENCHMARK = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "tgv3d", "rpf3d", "ldc3d")
 
 
 def shaken(case, seed=0, amount=0.05):
@@ -50,7 +54,7 @@ def digests(folder):
 
 
 def command(name, *arguments):
-    package = {"sphgen": "datagen", "sphlearn": "learn"}[name]
+    package = {"sphgen": "datagen", "sphlearn": "learn", "sphvalidate": "validation"}[name]
     return [sys.executable, "-c", f"from {package}._cli import main; main()", *map(str, arguments)]
 
 

@@ -6,13 +6,13 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from support import assert_succeeds, gap, run
+from support import BENCHMARK, assert_succeeds, gap, run
 
 import cases
 import datagen
 import learn
 
-STATES = [*cases.names(), "tgv2d-transport", "ldc2d-transport"]
+STATES = [*BENCHMARK, "tgv2d-transport", "ldc2d-transport"]
 
 
 @pytest.mark.parametrize(("precision", "limit"), [(64, 1e-8), (32, 5e-3)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import h5py
 import numpy as np
 import pytest
-from support import COARSE_DX, digests
+from support import BENCHMARK, COARSE_DX, digests
 
 import cases
 import datagen
@@ -185,6 +185,34 @@ def test_a_seed_that_blows_up_is_replaced_and_recorded(tmp_path, caplog):
     np.testing.assert_array_equal(frames(tmp_path, "valid")[0], TINY.start(4).position)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Leaky(type(cases.get("dam2d"))):
+    """Seed 1 starts with a particle behind the far wall."""
+
+    def start(self, seed=0, solver=None):
+        state = super().start(seed, solver)
+        if seed == 1:
+            state.position[np.argmin(state.particle_type)] = self.box.size[0] - 0.05, 1.0
+        return state
+
+
+def test_a_seed_that_leaks_is_replaced_too(tmp_path, caplog):
+    case = Leaky(**vars(cases.get("dam2d").with_dx(COARSE_DX["dam2d"])))
+    with datagen.Dataset(datagen.generate(case, tmp_path, **SIZE)) as dataset:
+        assert [f["seed"] for f in dataset.metadata["sphlab"]["failed_seeds"]] == [1]
+    assert "through a wall" in caplog.text
+
+
+@pytest.mark.parametrize("name", BENCHMARK)
+def test_transport_velocity_runs_on_every_case_of_the_benchmark(name, tmp_path):
+    case = cases.get(name).with_dx(COARSE_DX[name])
+    plain, moved = (
+        datagen.generate(case, tmp_path / recipe, recipe=recipe, warmup=0, **SIZE)
+        for recipe in ("published", "transport")
+    )
+    assert np.abs(frames(plain) - frames(moved)).max() > 0.01 * case.dx
+
+
 def test_a_single_run_that_blows_up_stops_there_and_stores_no_nan(tmp_path):
     case = cases.get("rpf2d").with_dx(0.1)
     runaway = replace(case, viscosity=0.0, sound_speed=1.0, dt=0.02, background_pressure=0.0)
@@ -206,7 +234,7 @@ def test_a_single_run_that_blows_up_stops_there_and_stores_no_nan(tmp_path):
         (TINY, {"jobs": 0}, "jobs"),
         (TINY, {"frames": 10**12}, "needs .* free"),
         (TINY.with_dx(1e-7), {}, "memory"),
-        (cases.get("dam2d"), {"recipe": "transport"}, "free surface"),
+        (cases.get("dam2d"), {"recipe": "best"}, "recipe must be one of"),
     ],
 )
 def test_impossible_requests_are_refused_at_once(case, options, phrase, tmp_path):

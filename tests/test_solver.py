@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import oracle
 import pytest
-from support import COARSE_DX, fluid_at, gap, shaken
+from support import BENCHMARK, COARSE_DX, fluid_at, gap, shaken
 
 import cases
 import sph
 from sph import _terms
 from sph._constants import constants
 
-SETUPS = [(name, "published") for name in cases.names()]
-SETUPS += [("tgv3d", "transport"), ("ldc2d", "transport")]
+SETUPS = [(name, "published") for name in BENCHMARK]
+SETUPS += [("tgv3d", "transport"), ("ldc2d", "transport"), ("dam2d", "transport")]
 
 
 def coarse(name):
