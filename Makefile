@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint bench interop
+.PHONY: demo test lint validate bench interop
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate: $(READY)
+	$(BIN)/sphvalidate --quick
 
 bench: $(READY)
 	$(BIN)/python benchmarks/solver_speed.py

@@ -18,11 +18,12 @@ def state_file(tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, datagen._cli, learn._cli; print(*sys.modules)"
+    code = "import sys, datagen._cli, learn._cli, validation._cli; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "jax", "numba", "h5py", "rich"} & set(modules)
     assert "--trajectories" in assert_succeeds(run("sphgen", "--help"))
     assert "evaluate" in assert_succeeds(run("sphlearn", "--help"))
+    assert "poiseuille" in assert_succeeds(run("sphvalidate", "--help"))
 
 
 def test_list_names_every_case():

@@ -16,7 +16,7 @@ def test_the_example_runs_and_prints(page, tmp_path, monkeypatch, capsys):
     assert printed and "nan" not in printed
 
 
-@pytest.mark.parametrize("package", ["sph", "cases", "datagen", "learn"])
+@pytest.mark.parametrize("package", ["sph", "cases", "datagen", "learn", "validation"])
 def test_the_documented_names_are_the_public_ones(package):
     table = (DOCS / "architecture.md").read_text("utf-8").splitlines()
     (row,) = (line for line in table if line.startswith(f"| `{package}` |"))

@@ -1,0 +1,60 @@
+"""The `sphvalidate` command. It imports what it needs when it runs, so that --help is instant."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cases._common.options import ENGINE_OPTION, JOBS_OPTION, RECIPE_CHOICE
+from cases._common.terminal import print_table, progress_bar, run_command
+
+
+@click.command(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.argument("checks", nargs=-1, metavar="[CHECK]...")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="report",
+    metavar="DIR",
+    help="Where to write; an earlier report there is replaced.",
+)
+@click.option("--quick", is_flag=True, help="One seed, not three, and a smaller convergence study.")
+@click.option("--recipe", "recipes", type=RECIPE_CHOICE, multiple=True, help="[default: all]")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The first one.")
+@ENGINE_OPTION
+@JOBS_OPTION
+@click.version_option(package_name="sphlab")
+def _sphvalidate(out: Path, **options: Any) -> None:
+    """Check the solver against exact solutions and the literature, and write a report.
+
+    CHECK is poiseuille, couette, hydrostatic, tgv2d, tgv3d, rpf2d, ldc2d or dam2d; the default is
+    all of them. The exit status is 1 if a check fails.
+    """
+    from sph import SphlabError
+    from validation import validate
+    from validation._report import PAGE
+    from validation._verdicts import limit_text, value_text
+
+    began = time.monotonic()
+    with progress_bar("validation") as progress:
+        results = validate(out=out, progress=progress, **options)
+    rows = [
+        (
+            *(row["name"], row["recipe"], value_text(row["value"])),
+            limit_text(row["lower_limit"], row["limit"]),
+            "pass" if row["passed"] else "FAIL",
+            "agrees" if row["agrees_with_physics"] else "differs",
+            row["measure"],
+        )
+        for row in results
+    ]
+    print_table(("check", "recipe", "value", "limit", "verdict", "physics", "measure"), rows)
+    click.echo(f"The report is {out / PAGE} ({time.monotonic() - began:.0f} s).")
+    failed = dict.fromkeys(f"{r['name']} ({r['recipe']})" for r in results if not r["passed"])
+    if failed:
+        raise SphlabError(f"Outside the limits: {', '.join(failed)}. The report shows how.")
+
+
+def main() -> None:
+    run_command(_sphvalidate, "sphvalidate", "Interrupted. No report was written.")

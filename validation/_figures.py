@@ -1,0 +1,48 @@
+"""The look that the report's plots share."""
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+RECIPE_STYLES: dict[str, dict[str, Any]] = {
+    "published": {"color": "#d55e00", "label": "published"},
+    "transport": {"color": "#0072b2", "label": "transport"},
+}
+REFERENCE_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.1, "zorder": 3}
+REFERENCE_POINTS: dict[str, Any] = REFERENCE_LINE | {
+    "linestyle": "",
+    "marker": "o",
+    "markersize": 4.5,
+    "markerfacecolor": "none",
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One panel each, so that a narrow page can stack them."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+    def png(self) -> bytes:
+        content = io.BytesIO()
+        self.figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
+        return content.getvalue()
+
+
+def panel(**settings: Any) -> Axes:
+    axes = Figure(figsize=(4.6, 3.5), layout="constrained").subplots()
+    axes.set(**settings)
+    axes.grid(color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def finished(axes: Axes, name: str, caption: str, **legend: Any) -> Plot:
+    axes.legend(frameon=False, fontsize=9, **legend)
+    assert isinstance(axes.figure, Figure)
+    return Plot(name, caption, axes.figure)
