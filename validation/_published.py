@@ -14,6 +14,7 @@ from validation._run import Run
 # vel_std and acc_std, each in x and y
 STATISTICS = {
     "tgv2d": (6.357e-3, 6.357e-3, 8.755e-4, 8.755e-4),
+    "rpf2d": (3.5877e-2, 6.8514e-4, 3.5788e-4, 3.0833e-4),
     "dam2d": (1.258e-2, 5.147e-3, 6.389e-4, 7.238e-4),
 }
 
