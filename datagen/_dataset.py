@@ -1,12 +1,14 @@
 """Reading a dataset in the LagrangeBench format."""
 
+import logging
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from cases._common.writing import PathLike
+from cases._common.writing import PathLike, writing_to
 from datagen._description import describe
 from datagen._files import read_json, reading_hdf5
 from datagen._frame_store import split_file
@@ -16,6 +18,8 @@ from sph import SphlabError
 from sph._errors import require_choice
 
 PARTIAL = ".partial"  # the subfolder that holds a dataset until it is whole
+
+log = logging.getLogger("sphlab")
 
 
 class Dataset:
@@ -80,16 +84,41 @@ class Dataset:
                 for split, found in shapes.items()
             },
             "box": list(about.box.size),
-            "dx": self.metadata.get("dx"),
+            "dx": about.dx,
             "radius": about.radius,
             "solver_dt": about.solver_dt,
             "steps_per_frame": about.steps_per_frame,
-            "frame_dt": float(f"{about.solver_dt * about.steps_per_frame:.12g}"),
+            "frame_dt": float(f"{about.frame_dt:.12g}"),
             **{key: list(values) for key, values in about.statistics.items()},
             **{key: ours.get(key) for key in ("recipe", "seed", "engine", "precision")},
             "failed_seeds": ours.get("failed_seeds", []),
             "bytes": sum(split_file(self.path, split).stat().st_size for split in SPLITS),
         }
+
+    def _unpack(self, split: str, folder: Path) -> None:
+        """Serve a compressed split from a plain copy in a nameless file in `folder`.
+
+        HDF5 inflates whole chunks. Those of the published files span hundreds of frames, so
+        reading a few frames would take longer than a training step.
+        """
+        groups = self._groups[split]
+        total = sum(position.size for position, _ in groups if position.compression)
+        if not total:
+            return
+        log.info("Unpacking the %s split into a temporary file of %.0f MB.", split, total * 4e-6)
+        with writing_to(folder):
+            file = self._files.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
+            starts = {}
+            for index, (position, _) in enumerate(groups):
+                if position.compression and position.size:
+                    starts[index], slab = file.tell(), position.chunks[0]
+                    for first in range(0, len(position), slab):
+                        file.write(self.positions(split, index, slice(first, first + slab)).data)
+            file.flush()
+        content = np.memmap(file, np.uint8, "r")
+        for index, start in starts.items():
+            position, kind = groups[index]
+            groups[index] = np.ndarray(position.shape, np.float32, content, start), kind
 
     def _open(self, split: str, files: ExitStack) -> list[tuple[Any, Any]]:
         import h5py

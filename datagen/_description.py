@@ -24,10 +24,15 @@ class Description:
     box: Box
     origin: tuple[float, ...]  # the box's lower corner
     radius: float
+    dx: float | None  # optional in the metadata
     solver_dt: float
     steps_per_frame: int
     statistics: dict[str, tuple[float, ...]]
     body_force: BodyForce | None
+
+    @property
+    def frame_dt(self) -> float:
+        return self.solver_dt * self.steps_per_frame
 
 
 def describe(path: Path, metadata: dict[str, Any]) -> Description:
@@ -69,11 +74,16 @@ def describe(path: Path, metadata: dict[str, Any]) -> Description:
         statistics[key] = tuple(values.tolist())
     family = unicodedata.normalize("NFKC", str(metadata.get("case", ""))).strip(" .\t")
     name = f"{family.lower()}{dim}d"
+    try:
+        dx = positive("dx")
+    except SphlabError:
+        dx = None
     return Description(
         name=name if name in cases.names() else path.resolve().parent.name,
         box=Box(tuple(bounds[:, 1] - bounds[:, 0]), tuple(periodic)),
         origin=tuple(bounds[:, 0].tolist()),
         radius=positive("default_connectivity_radius"),
+        dx=dx,
         solver_dt=positive("dt"),
         steps_per_frame=round(positive("write_every")) if "write_every" in metadata else 1,
         statistics=statistics,

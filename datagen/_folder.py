@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cases._common.writing import prepare_folder, write_atomically
+from cases._common.writing import locked, remove_lock, write_atomically
 from datagen._dataset import PARTIAL, Dataset
 from datagen._files import read_json
 from datagen._frame_store import is_whole, split_file
@@ -20,22 +20,12 @@ _CHOICES = "Choose another --out, or add --overwrite to replace it."
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Keep other processes out. The system drops the lock when this one dies."""
-    from filelock import FileLock, Timeout
-
-    prepare_folder(folder)
-    try:
-        lock = FileLock(folder / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise SphlabError(
-            f"Another process is generating {folder}. Wait for it, or choose another --out."
-        ) from None
-    try:
-        with lock:
+    with locked(folder):
+        try:
             yield
-    finally:
-        if not (folder / PARTIAL).exists():
-            (folder / ".lock").unlink(missing_ok=True)
+        finally:
+            if not (folder / PARTIAL).exists():
+                remove_lock(folder)
 
 
 def can_resume(folder: Path, plan: Plan, overwrite: bool) -> bool:

@@ -5,13 +5,18 @@ import json
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from sph import SphlabError
 
 PathLike = str | os.PathLike[str]
+LOCK = ".lock"
+
+
+class FolderInUse(SphlabError):
+    """Another process holds the folder's lock."""
 
 
 @contextmanager
@@ -35,6 +40,28 @@ def prepare_folder(folder: Path) -> None:
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Create `folder` and keep other processes out. The system drops the lock if this one dies."""
+    from filelock import FileLock, Timeout
+
+    prepare_folder(folder)
+    try:
+        lock = FileLock(folder / LOCK).acquire(timeout=0)
+    except Timeout:
+        raise FolderInUse(
+            f"Another process is writing to {folder}. Wait for it, or choose another --out."
+        ) from None
+    with lock:
+        yield
+
+
+def remove_lock(folder: Path) -> None:
+    """Tidy up a folder that needs no more writing. Windows keeps a file that is open."""
+    with suppress(OSError):
+        (folder / LOCK).unlink()
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -7,6 +7,7 @@ n of the row is the n-th set bit of those words.
 
 import itertools
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sph._constants import Constants
+from sph._constants import Periods
 from sph._ops import Vector, dot
 from sph._scheme import Box
 from sph._terms import nearest_image
@@ -116,14 +117,23 @@ def _nth_set_bit(word: jax.Array, n: jax.Array) -> jax.Array:
     return bit
 
 
-def build(
-    k: Constants, grid: Grid, room: Room, queries: Vector, sources: Vector
-) -> tuple[jax.Array, jax.Array]:
-    """Return indices [queries, room.row] of the sources within reach, and the room needed.
+def finder(
+    periods: Periods, grid: Grid, room: Room, sources: Vector
+) -> Callable[[Vector], tuple[jax.Array, jax.Array]]:
+    """Sort the sources, and return a function of queries.
 
+    That gives the indices [queries, room.row] of the sources within reach, and the room needed.
     Rows are padded with the number of sources. They are whole only if the room was enough.
     """
     table, starts, lengths = _columns(grid, sources)
+    in_columns = stored([jnp.pad(take(x, table), (0, WORD)) for x in sources.components], table[0])
+    return partial(_rows, periods, grid, room, (table, starts, lengths, in_columns))
+
+
+def _rows(
+    periods: Periods, grid: Grid, room: Room, columns: tuple[Any, ...], queries: Vector
+) -> tuple[jax.Array, jax.Array]:
+    table, starts, lengths, in_columns = columns
     steps = [
         np.unique(np.arange(-n, n + 1) % m) for n, m in zip(grid.span, grid.cells, strict=True)
     ]
@@ -139,9 +149,8 @@ def build(
 
     lane = jnp.arange(WORD, dtype=jnp.int32)[None, None]
     r_i = Vector(x[:, None, None] for x in queries.components)
-    in_columns = stored([jnp.pad(take(x, table), (0, WORD)) for x in sources.components], table[0])
     r_j = Vector(_windows(x, start) for x in in_columns)
-    r_ij = nearest_image(k.periods, r_i - r_j)
+    r_ij = nearest_image(periods, r_i - r_j)
     near = (dot(r_ij, r_ij) < grid.reach**2) & (lane < left[..., None])
     words = (near.astype(jnp.uint32) << lane.astype(jnp.uint32)).sum(axis=-1, dtype=jnp.uint32)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from sph import _stages as stages
 from sph import _terms as terms
 from sph._constants import Constants
-from sph._jax.neighbours import Grid, Room, build, stored, take
+from sph._jax.neighbours import Grid, Room, finder, stored, take
 from sph._ops import Value, Vector, dot
 
 jax.tree_util.register_pytree_node(
@@ -110,7 +110,7 @@ def make_lists(k: Constants, grid: Grid, rooms: tuple[Room, Room], particles: Pa
     def rows(room: Room, queries: Vector, sources: Vector) -> tuple[jax.Array, jax.Array]:
         count = len(queries.components[0])
         if count and len(fluid.components[0]):
-            return build(k, grid, room, queries, sources)
+            return finder(k.periods, grid, room, sources)(queries)
         return jnp.zeros((count, 0), jnp.int32), jnp.zeros(2, jnp.int32)
 
     of_fluid = rows(rooms[0], fluid, everything)
