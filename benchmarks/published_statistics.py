@@ -40,7 +40,8 @@ def main(folder: str) -> None:
                 rows.append(
                     np.r_[*(variances(x, dtype) for x in (velocity, np.diff(velocity, 1, 0)))]
                 )
-    print(f"{case.name}: failed seeds {info['failed_seeds']}, deepest in a wall {deepest:.2f} dx")
+    depth = f", deepest in a wall {deepest:.2f} dx" if np.isfinite(deepest) else ""
+    print(f"{case.name}: failed seeds {info['failed_seeds']}{depth}")
     print(f"{'':<14}{'vel_std':<26}acc_std")
     published = STATISTICS.get(case.name)
     if published:

@@ -5,7 +5,6 @@ import time
 from dataclasses import dataclass, field
 
 FINAL_RATE = 1e-6
-STEPS_PER_DECADE = 100_000
 
 
 @dataclass
@@ -14,6 +13,7 @@ class Budget:
 
     steps: int | None
     minutes: float | None
+    decay_steps: int = 100_000  # in which the rate falls tenfold
     reserve: float = 0.0  # seconds to leave for the last validation
     began: float = field(default_factory=time.monotonic)
 
@@ -33,5 +33,5 @@ class Budget:
         """The paper's decay for a budget in steps; for one in minutes, a cosine that fills it."""
         final = min(FINAL_RATE, peak)
         if self.minutes is None:
-            return max(peak * 0.1 ** (step / STEPS_PER_DECADE), final)
+            return max(peak * 0.1 ** (step / self.decay_steps), final)
         return final + (peak - final) * (1 + math.cos(math.pi * self.spent(step))) / 2

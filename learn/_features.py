@@ -1,11 +1,12 @@
 """Between positions and a model's inputs and outputs, by the conventions of LagrangeBench."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from datagen._description import Description
-from learn._graph import Graph, neighbour_pairs
+from learn._graph import Graph
+from learn._searches import Search
 from sph import SphlabError
 
 HISTORY = 6  # input positions
@@ -26,22 +27,41 @@ class Encoding:
     force: bool
     bounds: bool
     magnitudes: bool
+    isotropic: bool = False  # no mean, one scale for all axes, and the bounds as a vector
+    target: str = "acceleration"
 
 
-def encoding_for(domain: Description, noise: float, magnitudes: bool) -> Encoding:
+def encoding_for(
+    domain: Description,
+    noise: float = 0.0,
+    magnitudes: bool = False,
+    isotropic: bool = False,
+    target: str = "acceleration",
+) -> Encoding:
     """The training noise adds to the spread of velocities and targets, and so to their scale."""
-    statistics = domain.statistics
+
+    def mean(key: str) -> tuple[float, ...]:
+        return (0.0,) * domain.box.dim if isotropic else domain.statistics[f"{key}_mean"]
+
+    def std(key: str) -> tuple[float, ...]:
+        variance = np.square(domain.statistics[f"{key}_std"])
+        if isotropic:
+            variance[:] = variance.mean()
+        return tuple(np.sqrt(variance + noise**2).tolist())
+
     return Encoding(
         dim=domain.box.dim,
         radius=domain.radius,
-        frame_dt=domain.solver_dt * domain.steps_per_frame,
-        vel_mean=statistics["vel_mean"],
-        vel_std=tuple(np.hypot(statistics["vel_std"], noise).tolist()),
-        acc_mean=statistics["acc_mean"],
-        acc_std=tuple(np.hypot(statistics["acc_std"], noise).tolist()),
+        frame_dt=domain.frame_dt,
+        vel_mean=mean("vel"),
+        vel_std=std("vel"),
+        acc_mean=mean("acc"),
+        acc_std=std("acc"),
         force=domain.body_force is not None,
         bounds=not any(domain.box.periodic),
         magnitudes=magnitudes,
+        isotropic=isotropic,
+        target=target,
     )
 
 
@@ -51,6 +71,8 @@ class Features:
 
     encoding: Encoding
     domain: Description
+    search: Search = field(default_factory=Search)
+    model: str = "The model"  # for messages
 
     def __post_init__(self) -> None:
         def inputs(code: Encoding) -> str:
@@ -58,47 +80,63 @@ class Features:
             box = "closed" if code.bounds else "periodic"
             return f"{code.dim}D with {force} body force in a {box} box"
 
-        ours, theirs = inputs(self.encoding), inputs(encoding_for(self.domain, 0, False))
+        ours, theirs = inputs(self.encoding), inputs(encoding_for(self.domain))
         if ours != theirs:
             raise SphlabError(
-                f"The model was trained for {ours}, and {self.domain.name} is {theirs}. "
+                f"{self.model} was trained for {ours}, and {self.domain.name} is {theirs}. "
                 "Choose a matching --data, or train on this dataset."
             )
 
     def graph(self, history: np.ndarray, particle_type: np.ndarray) -> Graph:
         """The graph of the last of the positions [HISTORY, N, dim]."""
         code, box, position = self.encoding, self.domain.box, history[-1]
-        velocities = box.nearest_image(np.diff(history, axis=0)).swapaxes(0, 1)
-        velocities = (velocities - code.vel_mean) / code.vel_std
-        vectors = np.empty((len(position), 0, box.dim))
+        steps = box.nearest_image(np.diff(history, axis=0)).swapaxes(0, 1)
+        velocities = (steps - code.vel_mean) / code.vel_std
+        accelerations = (np.diff(steps, axis=1) - code.acc_mean) / code.acc_std
+        vectors, scalars = [np.empty((len(position), 0, box.dim))], [np.empty((len(position), 0))]
         if self.domain.body_force:
-            vectors = self.domain.body_force(box.wrap(position) + self.domain.origin)[:, None]
-        scalars = [np.empty((len(position), 0))]
+            vectors.append(self.domain.body_force(box.wrap(position) + self.domain.origin)[:, None])
         if code.magnitudes:
             scalars.append(np.linalg.norm(velocities, axis=-1))
         if code.bounds:
-            scalars.append(np.clip(np.hstack([position, box.size - position]) / code.radius, -1, 1))
-        senders, receivers = neighbour_pairs(box, position, code.radius)
-        displacement = box.nearest_image(position[receivers] - position[senders]) / code.radius
+            lower, upper = np.clip(np.array([position, box.size - position]) / code.radius, -1, 1)
+            if code.isotropic:
+                vectors.append((upper - lower)[:, None])  # points away from the walls that are near
+            else:
+                scalars += [lower, upper]
+        senders, receivers, displacement = self.search(box, position, code.radius)
         return Graph(
             velocities=velocities.astype(np.float32),
-            vectors=vectors.astype(np.float32),
+            accelerations=accelerations.astype(np.float32),
+            vectors=np.hstack(vectors).astype(np.float32),
             scalars=np.hstack(scalars).astype(np.float32),
             particle_type=particle_type,
             senders=senders,
             receivers=receivers,
-            displacement=displacement.astype(np.float32),
+            displacement=(displacement / code.radius).astype(np.float32),
         )
 
     def target(self, positions: np.ndarray) -> np.ndarray:
-        """The normalised second difference of the last three positions."""
+        """What a model should give for the last of at least three positions."""
         before, after = self.domain.box.nearest_image(np.diff(positions[-3:], axis=0))
-        return ((after - before - self.encoding.acc_mean) / self.encoding.acc_std).astype(
-            np.float32
-        )
+        offset, scale = self._scaling(before)
+        return ((after - offset) / scale).astype(np.float32)
 
     def integrate(self, history: np.ndarray, output: np.ndarray) -> np.ndarray:
-        """The next position by semi-implicit Euler: the inverse of `target`."""
+        """The next position: the inverse of `target`. For accelerations, semi-implicit Euler.
+
+        A step across the whole box gives NaN. Wrapped, it would hide that the model has diverged.
+        """
         box = self.domain.box
-        acceleration = output * self.encoding.acc_std + self.encoding.acc_mean
-        return box.wrap(history[-1] + box.nearest_image(history[-1] - history[-2]) + acceleration)
+        offset, scale = self._scaling(box.nearest_image(history[-1] - history[-2]))
+        step = offset + scale * output
+        return box.wrap(history[-1] + np.where(np.abs(step) < max(box.size), step, np.nan))
+
+    def _scaling(self, last_step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The next step is `offset + scale * output`."""
+        code = self.encoding
+        if code.target == "acceleration":
+            return last_step + code.acc_mean, np.array(code.acc_std)
+        if code.target == "velocity":
+            return np.array(code.vel_mean), np.array(code.vel_std)
+        return np.array(0.0), np.array(code.radius)

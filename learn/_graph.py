@@ -1,20 +1,27 @@
 """The graph of a frame: what a model sees."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
-from scipy.spatial import KDTree
-
-from sph import Box
 
 Array = Any  # NumPy on the host, JAX inside a model
 
 
-class Graph(NamedTuple):
-    """Edges are sorted by receiver. Padding edges come last, and have the receiver N."""
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Graph:
+    """The input of a model, which returns the normalised target [N, dim].
 
-    velocities: Array  # [N, history, dim] normalised, oldest first
-    vectors: Array  # [N, 0 or 1, dim] the body force
+    Edges are sorted by receiver, and include each particle's edge to itself. Padding comes last.
+    Its particles have the type -1. Its edges have the receiver N, so `segment_sum` drops them.
+    """
+
+    velocities: Array  # [N, 5, dim] normalised, oldest first
+    accelerations: Array  # [N, 4, dim] their differences, with the accelerations' normalisation
+    vectors: Array  # [N, any, dim] the body force and, if isotropic, the bounds; where they exist
     scalars: Array  # [N, any] speeds and distances to the bounds, where they are in use
     particle_type: Array  # [N]
     senders: Array  # [E]
@@ -22,31 +29,30 @@ class Graph(NamedTuple):
     displacement: Array  # [E, dim] receiver minus sender, over the radius
 
 
-def neighbour_pairs(box: Box, position: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
-    """Senders and receivers of all nearest-image pairs within `radius`, self-pairs included."""
-    tree = KDTree(
-        box.wrap(position.astype(np.float64)), boxsize=np.multiply(box.size, box.periodic)
-    )
-    first, second = tree.query_pairs(radius, output_type="ndarray").T
-    own = np.arange(len(position))
-    senders, receivers = np.concatenate([own, first, second]), np.concatenate([own, second, first])
-    order = np.argsort(receivers, kind="stable")
-    return senders[order].astype(np.int32), receivers[order].astype(np.int32)
+class Padding(NamedTuple):
+    """The size that graphs are padded to. It only grows, since each new size is compiled anew."""
 
+    nodes: int = 0
+    edges: int = 0
 
-class EdgePadding:
-    """Pads graphs to a size that only grows, since each new size is compiled anew."""
-
-    def __init__(self) -> None:
-        self._sizes: dict[int, int] = {}
-
-    def __call__(self, graph: Graph) -> Graph:
-        nodes, edges = len(graph.particle_type), len(graph.senders)
-        if edges > self._sizes.get(nodes, 0):
-            self._sizes[nodes] = edges + edges // 32 + 16
-        padding = (0, self._sizes[nodes] - edges)
-        return graph._replace(
-            senders=np.pad(graph.senders, padding),
-            receivers=np.pad(graph.receivers, padding, constant_values=nodes),
-            displacement=np.pad(graph.displacement, (padding, (0, 0))),
+    def fitting(self, graphs: Sequence[Graph]) -> "Padding":
+        nodes = max(len(graph.particle_type) for graph in graphs)
+        edges = max(len(graph.senders) for graph in graphs)
+        spare_nodes = nodes // 8 if self.nodes else 0  # none until the counts are seen to vary
+        return Padding(
+            self.nodes if nodes <= self.nodes else nodes + spare_nodes,
+            self.edges if edges <= self.edges else edges + edges // (8 if self.edges else 32) + 16,
         )
+
+    def pad(self, graph: Graph) -> Graph:
+        def one(name: str) -> np.ndarray:
+            rows = self.edges if name in ("senders", "receivers", "displacement") else self.nodes
+            fill = {"receivers": self.nodes, "particle_type": -1}.get(name, 0)
+            return padded(getattr(graph, name), rows, fill)
+
+        return Graph(**{field.name: one(field.name) for field in fields(Graph)})
+
+
+def padded(values: np.ndarray, rows: int, fill: int = 0) -> np.ndarray:
+    filler = np.full((rows - len(values), *values.shape[1:]), fill, values.dtype)
+    return np.concatenate([values, filler])

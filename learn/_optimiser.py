@@ -28,15 +28,22 @@ def fluid_loss(prediction: jax.Array, target: jax.Array, particle_type: jax.Arra
 
 
 def make_update(model: hk.Transformed) -> Callable[..., tuple[Any, Any, jax.Array]]:
-    """Return `update(weights, moments, graph, target, rate) -> (weights, moments, loss)`."""
+    """Return `update(weights, moments, graphs, targets, rate) -> (weights, moments, loss)`.
 
-    def loss(weights: hk.Params, graph: Graph, target: jax.Array) -> jax.Array:
+    Graphs and targets are stacked along a first axis. They are taken one after the other, so a
+    batch needs no more memory than one graph. The loss is NaN if the gradient is not finite.
+    """
+
+    @jax.value_and_grad
+    def sloped_loss(weights: hk.Params, graph: Graph, target: jax.Array) -> jax.Array:
         return fluid_loss(model.apply(weights, graph), target, graph.particle_type)
 
     @compiled
-    def update(weights: Any, moments: Any, graph: Graph, target: Any, rate: float) -> Any:
-        value, gradient = jax.value_and_grad(loss)(weights, graph, target)
+    def update(weights: Any, moments: Any, graphs: Graph, targets: Any, rate: float) -> Any:
+        each = jax.lax.map(lambda sample: sloped_loss(weights, *sample), (graphs, targets))
+        loss, gradient = jax.tree.map(lambda x: x.mean(axis=0), each)
         change, moments = ADAMW.update(gradient, moments, weights)
-        return jax.tree.map(lambda w, c: w + rate * c, weights, change), moments, value
+        loss = jnp.where(jnp.isfinite(optax.tree.norm(gradient)), loss, jnp.nan)
+        return jax.tree.map(lambda w, c: w + rate * c, weights, change), moments, loss
 
     return update

@@ -1,4 +1,4 @@
-"""Running a stepper on its own predictions, and measuring the error."""
+"""Running a stepper on its own predictions."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import haiku as hk
 import numpy as np
 
 from learn._features import HISTORY, Features
-from learn._graph import EdgePadding
+from learn._graph import Padding
 from learn._speed import compiled
 from learn._windows import Window
 from sph import Box, ParticleType
@@ -19,19 +19,21 @@ class Surrogate:
     """A model as a stepper. Assign `weights` to try others without compiling again."""
 
     def __init__(self, model: hk.Transformed, features: Features, weights: hk.Params) -> None:
-        self.weights = weights
-        self._apply, self._features, self._pad = compiled(model.apply), features, EdgePadding()
+        self.weights, self.padding = weights, Padding()
+        self._apply, self._features = compiled(model.apply), features
 
     def __call__(self, history: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
-        graph = self._pad(self._features.graph(history, particle_type))
-        return self._features.integrate(history, np.asarray(self._apply(self.weights, graph)))
+        graph = self._features.graph(history, particle_type)
+        self.padding = self.padding.fitting([graph])
+        output = np.asarray(self._apply(self.weights, self.padding.pad(graph)))
+        return self._features.integrate(history, output[: len(particle_type)])
 
 
 def constant_velocity(box: Box) -> Stepper:
     return lambda history, _: box.wrap(history[-1] + box.nearest_image(history[-1] - history[-2]))
 
 
-def rollout(stepper: Stepper, window: Window) -> np.ndarray:
+def unroll(stepper: Stepper, window: Window) -> np.ndarray:
     """Predict the frames after the first HISTORY; walls follow their record. NaN once diverged."""
     frames = window.positions.copy()
     fluid = window.particle_type == ParticleType.FLUID
@@ -41,8 +43,3 @@ def rollout(stepper: Stepper, window: Window) -> np.ndarray:
             frames[n:] = np.nan
             break
     return frames[HISTORY:]
-
-
-def squared_error(box: Box, prediction: np.ndarray, window: Window) -> np.ndarray:
-    """The mean over all stored particles and the axes, for each predicted step."""
-    return np.square(box.nearest_image(prediction - window.positions[HISTORY:])).mean(axis=(1, 2))

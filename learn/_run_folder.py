@@ -1,56 +1,101 @@
-"""A run folder: its configuration, its curve and its weights, with no pickle."""
+"""A run folder: which one to use, its configuration and its curve."""
 
 import itertools
-import logging
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from cases._common.writing import prepare_folder, write_json, writing_to
-from datagen._files import read_arrays, read_json, require_known_format, write_arrays
+from cases._common.writing import (
+    FolderInUse,
+    locked,
+    remove_lock,
+    write_atomically,
+    write_json,
+    writing_to,
+)
+from datagen._files import read_json, require_known_format
+from learn._checkpoints import BEST, LAST, is_finished
+from learn._choices import TARGETS
 from learn._features import Encoding
 from sph import SphlabError
 
-FORMAT_VERSION = 1
-CONFIG, HISTORY, BEST, LAST = "config.json", "history.csv", "best.npz", "last.npz"
+FORMAT_VERSION = 2  # 1 has no `isotropic` or `target` in its encoding, and cannot be resumed
+CONFIG, HISTORY = "config.json", "history.csv"
 COLUMNS = ("step", "seconds", "learning_rate", "loss", "valid_mse")
-
-log = logging.getLogger("sphlab")
 
 
 class Config(NamedTuple):
     model: str
     data: Path
     encoding: Encoding
+    training: dict[str, Any]
+
+    def as_data(self) -> dict[str, Any]:
+        content = {
+            "format_version": FORMAT_VERSION,
+            "package_version": version("sphlab"),
+            "model": self.model,
+            "data": str(self.data.resolve()),
+            "encoding": asdict(self.encoding),
+            "training": self.training,
+        }
+        return json.loads(json.dumps(content, default=lambda number: number.item()))
 
 
-def choose_folder(out: Path | None, name: str) -> Path:
-    """`out` if it holds no checkpoint, or else the first free one of runs/NAME, runs/NAME-2, ..."""
-    if out is None:
-        numbered = (Path("runs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
-        return next(folder for folder in numbered if not folder.exists())
-    if any((out / file).exists() for file in (CONFIG, HISTORY, BEST, LAST)):
-        raise SphlabError(f"{out} already holds a run. Choose another --out, or delete it.")
-    return out
+def numbered(folder: Path) -> Iterator[Path]:
+    """NAME, NAME-2, NAME-3, ..."""
+    yield folder
+    yield from (folder.with_name(f"{folder.name}-{n}") for n in itertools.count(2))
 
 
-def create(folder: Path, config: Config, training: dict[str, Any]) -> None:
-    prepare_folder(folder)
-    content = {
-        "format_version": FORMAT_VERSION,
-        "package_version": version("sphlab"),
-        "model": config.model,
-        "data": str(config.data.resolve()),
-        "encoding": asdict(config.encoding),
-        "training": training,
-    }
-    with writing_to(folder):
-        write_json(folder / CONFIG, content)
-        (folder / HISTORY).write_text(",".join(COLUMNS) + "\n")
+@contextmanager
+def claimed(out: Path | None, name: str, config: Config) -> Iterator[Path]:
+    """A folder that is new, or holds this run unfinished: `out`, or the first such under runs."""
+    with ExitStack() as stack:
+        if out:
+            folder, obstacle = out, _obstacle(out, config)
+            if obstacle:
+                raise SphlabError(
+                    f"{out} already holds a run{obstacle}. Choose another --out, or delete it."
+                )
+            stack.enter_context(locked(folder))
+        else:
+            for folder in numbered(Path("runs", name)):
+                is_run = (folder / CONFIG).exists()
+                if not folder.exists() or (is_run and not _obstacle(folder, config)):
+                    with suppress(FolderInUse):
+                        stack.enter_context(locked(folder))
+                        break
+        with writing_to(folder):
+            write_json(folder / CONFIG, config.as_data())
+        yield folder
+        remove_lock(folder)
+
+
+def _obstacle(folder: Path, config: Config) -> str | None:
+    """Why `config` cannot be trained in this folder, as the end of a sentence."""
+    if not any((folder / file).exists() for file in (CONFIG, HISTORY, BEST, LAST)):
+        return None
+    try:
+        theirs, ours = read_config(folder), config.as_data()
+    except SphlabError:
+        return " whose configuration cannot be read"
+    if theirs.training.keys() != config.training.keys():
+        return " of another release, which cannot be resumed"
+    if is_finished(folder):
+        return ", which is finished"
+    recorded = {"model": theirs.model} | theirs.training
+    wanted = {"model": config.model} | ours["training"]
+    others = [f"{k} {recorded[k]}, not {wanted[k]}" for k in wanted if recorded[k] != wanted[k]]
+    if others:
+        return f" with other settings ({'; '.join(others)})"
+    return None if theirs.encoding == config.encoding else " on another dataset"
 
 
 def read_config(folder: Path) -> Config:
@@ -64,48 +109,26 @@ def read_config(folder: Path) -> Config:
         for key in ("vel_mean", "vel_std", "acc_mean", "acc_std"):
             fields[key] = tuple(np.reshape(fields[key], int(fields["dim"])).astype(float).tolist())
         fields |= {key: float(fields[key]) for key in ("radius", "frame_dt")}
-        return Config(str(content["model"]), Path(content["data"]), Encoding(**fields))
+        encoding = Encoding(**fields)
+        if encoding.target not in TARGETS:
+            raise ValueError(f"there is no target {encoding.target!r}")
+        training = dict(content.get("training", {}))
+        return Config(str(content["model"]), Path(content["data"]), encoding, training)
     except (KeyError, TypeError, ValueError) as error:
         raise SphlabError(f"{path} is incomplete or malformed ({error}). Restore it.") from error
 
 
-def log_row(folder: Path, **values: float | None) -> None:
-    cells = ("" if values[key] is None else f"{values[key]:.7g}" for key in COLUMNS)
-    with writing_to(folder), (folder / HISTORY).open("a") as file:
-        file.write(",".join(cells) + "\n")
-
-
-def _key(path: Any) -> str:
-    return jax.tree_util.keystr(path, simple=True, separator="/")
-
-
-def save(folder: Path, name: str, **trees: Any) -> None:
-    """Store each array under its path in the trees, as in `weights/decoder/~/linear_0/w`."""
-    arrays: dict[str, Any] = {_key(p): np.asarray(x) for p, x in jax.tree.leaves_with_path(trees)}
+def rewind_history(folder: Path, step: int) -> None:
+    """Start the curve, or drop its rows after `step`, and one that a kill cut short."""
+    path, rows = folder / HISTORY, []
+    if path.exists():
+        *rows, _ = path.read_text("utf-8", "replace").split("\n")
+    kept = [row for row in rows if (n := row.partition(",")[0]).isdecimal() and int(n) <= step]
     with writing_to(folder):
-        write_arrays(folder / name, arrays)
+        write_atomically(path, "\n".join([",".join(COLUMNS), *kept, ""]).encode())
 
 
-def load_weights(folder: Path, like: Any) -> tuple[Any, int]:
-    """The best weights, in the structure and shapes of `like`, and the step that they are from."""
-    path = folder / BEST
-    if not path.exists():
-        path = folder / LAST
-        if not path.exists():
-            raise SphlabError(f"{folder} has no checkpoint: its training ended early. Train again.")
-        log.warning("%s has no validated checkpoint, so the latest one is used.", folder)
-    archive = read_arrays(path)
-
-    def read(at: Any, expected: Any) -> np.ndarray:
-        array = archive[f"weights/{_key(at)}"]
-        if array.shape != expected.shape:
-            raise ValueError
-        return array.astype(expected.dtype)
-
-    try:
-        return jax.device_put(jax.tree.map_with_path(read, like)), int(archive["step"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise SphlabError(
-            f"{path} is damaged, or belongs to another model than {CONFIG} names. "
-            "Restore it, or train again."
-        ) from error
+def log_row(folder: Path, step: int, values: dict[str, float]) -> None:
+    cells = (f"{values[key]:.7g}" if key in values else "" for key in COLUMNS[1:])
+    with writing_to(folder), (folder / HISTORY).open("a") as file:
+        file.write(",".join([str(step), *cells]) + "\n")

@@ -21,10 +21,14 @@ def keep_freed_memory() -> None:
         mallopt(_M_ARENA_MAX, 1)
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`jax.jit`, without XLA's YNNPACK fusions, which are slower for these narrow layers."""
+def compiled(function: Callable[..., Any], once: bool = False) -> Callable[..., Any]:
+    """`jax.jit`, without XLA's YNNPACK fusions, which are slower for these narrow layers.
+
+    A function that runs only `once` is not worth optimising.
+    """
     import jax
 
-    on_cpu = jax.default_backend() == "cpu"
-    options = {"xla_cpu_experimental_ynn_fusion_type": ""} if on_cpu else None
-    return jax.jit(function, compiler_options=options)
+    options: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+    if once:
+        options["xla_backend_optimization_level"] = 0
+    return jax.jit(function, compiler_options=options if jax.default_backend() == "cpu" else None)

@@ -1,5 +1,6 @@
 """Short stretches of a dataset's trajectories, for training and for rollouts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,18 @@ class Window(NamedTuple):
 
 
 class Windows:
-    """All windows of `length` frames that start a multiple of `stride` into a trajectory."""
+    """All windows of `length` frames that start a multiple of `stride` into a trajectory.
 
-    def __init__(self, dataset: Dataset, split: str, length: int, stride: int) -> None:
+    `fraction` keeps only the first ones: the first trajectories, or the start of a single one.
+    """
+
+    def __init__(
+        self, dataset: Dataset, split: str, length: int, stride: int, fraction: float = 1.0
+    ) -> None:
         self._dataset, self._split, self._length, self._stride = dataset, split, length, stride
         frames = [shape[0] for shape in dataset.shapes(split)]
         self._first = np.cumsum([0] + [len(range(0, n - length + 1, stride)) for n in frames])
+        self._count = math.ceil(fraction * self._first[-1])
         if not len(self):
             raise SphlabError(
                 f"The {split} split of {dataset.path} has trajectories of {max(frames, default=0)} "
@@ -28,7 +35,7 @@ class Windows:
             )
 
     def __len__(self) -> int:
-        return int(self._first[-1])
+        return self._count
 
     def __getitem__(self, index: int) -> Window:
         trajectory = int(np.searchsorted(self._first, index, side="right")) - 1
@@ -47,6 +54,11 @@ class Windows:
     def spread(self, count: int | None) -> list[int]:
         """All indices, or a fixed choice of `count` that favours no phase of a trajectory."""
         return sorted(np.random.default_rng(0).permutation(len(self))[:count].tolist())
+
+
+def longest(dataset: Dataset, split: str) -> int:
+    """The frames of the split's longest trajectory."""
+    return max((shape[0] for shape in dataset.shapes(split)), default=0)
 
 
 def with_noise(window: Window, std: float, rng: np.random.Generator) -> Window:

@@ -1,11 +1,13 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import settings
 
 import cases
 import datagen
+import learn
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -35,3 +37,16 @@ def small_dataset(tmp_path_factory):
     case = cases.get("tgv2d").with_dx(0.1)
     folder = tmp_path_factory.mktemp("data") / "small"
     return datagen.generate(case, folder, trajectories=4, frames=26)
+
+
+@pytest.fixture(scope="session")
+def small_run(small_dataset, tmp_path_factory):
+    """Three steps of a tiny model. Copy it before changing it."""
+    return learn.train(small_dataset, tmp_path_factory.mktemp("run"), model="gns-1-8", steps=3)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_once(tmp_path_factory):
+    """Many tests compile the same tiny model."""
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path_factory.mktemp("compiled")))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -131,7 +131,7 @@ def test_train_and_evaluate_with_their_defaults(small_dataset, tmp_path):
         assert_succeeds(run("sphlearn", "evaluate", printed.split()[-1], *flags, cwd=tmp_path))
     )
     assert (result["split"], result["horizon"], result["rollouts"]) == ("test", 20, 1)
-    assert set(result["baseline"]) == {"mse5", "mse20"} <= set(result)
+    assert set(result["baseline"]) == {"mse5", "mse20", "sinkhorn", "e_kin"} <= set(result)
     assert (tmp_path / "rollout.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -141,6 +141,9 @@ def test_train_and_evaluate_with_their_defaults(small_dataset, tmp_path):
         ("train --model gnn-5", "gns-LAYERS-WIDTH"),
         ("train --steps 5 --minutes 1", "not both"),
         ("train --data nowhere", "no dataset"),
+        ("train --push-forward 0.5,0.1", "add up to 1"),
+        ("train --model nowhere.py:net", "Cannot load the model"),
+        ("train --config nowhere.yaml", "Cannot read"),
         ("evaluate nowhere", "no run"),
     ],
 )

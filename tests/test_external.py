@@ -48,7 +48,7 @@ def published(external, name):
     [
         ("tgv2d", {"trajectories": 4}, 0.03),
         ("dam2d", {"trajectories": 6}, 0.03),
-        ("rpf2d", {"frames": 403}, 0.10),
+        ("rpf2d", {"frames": 403}, 0.10),  # the published ones are 4 to 7 % too small
     ],
 )
 def test_metadata_and_statistics_are_the_published_ones(name, size, limit, external, tmp_path):

@@ -45,7 +45,7 @@ def test_metadata_reads_the_same_however_it_was_saved(encoding, folder):
 def test_retyped_values_mean_the_same(folder):
     expected = info(folder)
     ours = json.loads((folder / "metadata.json").read_text())["sphlab"]
-    edit(folder, case=" Tgv.", dt="2e-3", dim=2.0, sphlab=ours | {"format_version": "1"})
+    edit(folder, case=" Tgv.", dt="2e-3", dx="0.1", dim=2.0, sphlab=ours | {"format_version": "1"})
     assert info(folder) == expected
 
 
@@ -120,7 +120,7 @@ def test_a_state_without_a_field_is_refused(tmp_path):
 def test_files_of_format_1_still_open():
     expected = json.loads((FORMAT_1 / "expected.json").read_text())
     assert expected["info"].items() <= info(FORMAT_1 / "dataset").items()
-    result = learn.evaluate(FORMAT_1 / "run", FORMAT_1 / "dataset", horizon=5)
+    result = learn.evaluate(FORMAT_1 / "run", FORMAT_1 / "dataset", horizon=5, metrics="mse")
     assert result["mse5"] == pytest.approx(expected["mse5"], rel=1e-4)
     state = datagen.read_state(FORMAT_1 / "state.h5")
     assert [state.time, *state.acceleration[0]] == expected["state"]

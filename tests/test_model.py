@@ -10,9 +10,9 @@ import pytest
 import datagen
 import sph
 from learn._features import HISTORY, Features, encoding_for
-from learn._gns import MessagePassing
-from learn._graph import EdgePadding, neighbour_pairs
-from learn._models import build_model
+from learn._graph import Padding
+from learn._models import find_model
+from learn._networks.gns import MessagePassing
 from learn._optimiser import fluid_loss
 from learn._windows import Window, Windows, with_noise
 
@@ -30,30 +30,18 @@ def graph(sample):
     return features.graph(window.positions[:HISTORY], window.particle_type)
 
 
-@pytest.mark.parametrize("periodic", [(True, True), (False, False), (True, False)])
-@pytest.mark.parametrize("radius", [0.15, 0.4])
-def test_edges_equal_brute_force(periodic, radius):
-    box = sph.Box((1, 0.5), periodic)
-    position = (np.random.default_rng(0).random((80, 2)) * box.size).astype(np.float32)
-    position[:5, 0] = [-2.6e-5, -1e-9, 0, 1, 1.1]
-    r_ij = box.nearest_image(position[:, None].astype(float) - position[None])
-    expected = np.argwhere(np.linalg.norm(r_ij, axis=-1) <= radius).tolist()
-    senders, receivers = neighbour_pairs(box, position, radius)
-    assert sorted(np.column_stack([senders, receivers]).tolist()) == expected
-    assert (np.diff(receivers) >= 0).all()
-
-
-def test_padding_grows_and_changes_no_output(sample, graph):
-    features, window = sample
-    crowded = features.graph(window.positions[:HISTORY] / 3, window.particle_type)
-    model, pad = build_model("gns-2-8"), EdgePadding()
-    weights = model.init(jax.random.key(0), graph)
-    for each in (graph, crowded, graph):
-        padded = pad(each)
-        assert len(padded.senders) > len(each.senders)
-        np.testing.assert_allclose(
-            model.apply(weights, padded), model.apply(weights, each), atol=1e-5
-        )
+def test_padding_grows_with_edges_and_particles_and_never_shrinks(sample, graph):
+    features, (positions, kind) = sample
+    few = features.graph(positions[:HISTORY, :60], kind[:60])
+    crowded = features.graph(positions[:HISTORY] / 3, kind)
+    sizes = [Padding()]
+    for each in (few, graph, crowded, few):
+        sizes.append(sizes[-1].fitting([each]))
+        padded = sizes[-1].pad(each)
+        np.testing.assert_array_equal(padded.senders[: len(each.senders)], each.senders)
+        assert (padded.particle_type >= 0).sum() == len(each.particle_type)
+    assert [size.nodes for size in sizes] == [0, 60, 112, 112, 112]
+    assert sizes[2].edges < sizes[3].edges == sizes[4].edges
 
 
 def test_a_layer_equals_a_loop_over_edges(graph):
@@ -86,17 +74,33 @@ def test_a_layer_equals_a_loop_over_edges(graph):
         np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize(("name", "count"), [("gns-5-64", 161e3), ("gns-10-64", 307e3)])
-def test_parameter_counts_are_the_papers(name, count, graph):
-    shapes = jax.eval_shape(build_model(name).init, jax.random.key(0), graph)
-    assert sum(x.size for x in jax.tree.leaves(shapes)) == pytest.approx(count, rel=0.01)
+@pytest.mark.parametrize(
+    ("name", "count", "limit"),
+    [
+        ("gns-5-64", 161e3, 0.01),
+        ("gns-10-64", 307e3, 0.01),
+        ("gns-10-128", 1.2e6, 0.01),
+        ("segnn-5-64", 183e3, 0.05),
+        ("segnn-10-64", 360e3, 0.05),
+        ("segnn-10-64-l2", 397e3, 0.05),
+        ("egnn-5-128", 663e3, 0.05),
+        ("painn-5-128", 1.0e6, 0.05),
+    ],
+)
+def test_parameter_counts_are_the_papers(name, count, limit, graph):
+    shapes = jax.eval_shape(find_model(name).network.init, jax.random.key(0), graph)
+    assert sum(x.size for x in jax.tree.leaves(shapes)) == pytest.approx(count, rel=limit)
 
 
-def test_integrating_the_target_gives_the_next_frame(sample):
-    features, window = sample
-    following = features.integrate(window.positions[:HISTORY], features.target(window.positions))
-    error = features.domain.box.nearest_image(following - window.positions[HISTORY])
-    assert np.abs(error).max() < 1e-7
+@pytest.mark.parametrize("target", ["acceleration", "velocity", "position"])
+def test_integrating_the_target_gives_the_next_frame(target, sample):
+    domain, (positions, _) = sample[0].domain, sample[1]
+    features = Features(encoding_for(domain, target=target), domain)
+    output = features.target(positions)
+    following = features.integrate(positions[:HISTORY], output)
+    assert np.abs(domain.box.nearest_image(following - positions[HISTORY])).max() < 1e-7
+    assert 0.05 < output.std() < 3
+    assert np.isnan(features.integrate(positions[:HISTORY], output + 1e20)).all()
 
 
 def test_force_and_bounds_are_inputs_where_they_exist(sample):

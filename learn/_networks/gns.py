@@ -6,6 +6,7 @@ import jax.numpy as jnp
 
 from learn._features import PARTICLE_TYPES
 from learn._graph import Graph
+from learn._networks import layers
 
 EMBEDDING = 16
 
@@ -22,27 +23,21 @@ class MessagePassing(hk.Module):
     """m = MLP(sender, receiver, edge); node += MLP(node, sum of incoming m); edge += m."""
 
     def __call__(self, graph: Graph, nodes: jax.Array, edges: jax.Array) -> tuple[jax.Array, ...]:
-        count, width = nodes.shape
-        # The first linear map is split, so that two thirds of it act per node and not per edge.
-        scale = hk.initializers.TruncatedNormal((3 * width) ** -0.5)
-        sent = hk.Linear(width, with_bias=False, w_init=scale, name="sender")(nodes)
-        received = hk.Linear(width, w_init=scale, name="receiver")(nodes)
-        hidden = hk.Linear(width, with_bias=False, w_init=scale, name="edge")(edges)
-        hidden += sent.at[graph.senders].get(mode="clip")
-        hidden += received.at[graph.receivers].get(mode="clip", indices_are_sorted=True)
+        width = nodes.shape[1]
+        hidden = layers.edge_linear(graph, nodes, edges, (3 * width) ** -0.5)
         messages = _normed(hk.Linear(width, name="message")(jax.nn.relu(hidden)), "message")
-        incoming = jax.ops.segment_sum(messages, graph.receivers, count, indices_are_sorted=True)
+        incoming = layers.received(graph, messages)
         return nodes + _block(jnp.hstack([nodes, incoming]), width, "node"), edges + messages
 
 
-def gns(graph: Graph, layers: int, width: int) -> jax.Array:
-    """Encode, pass messages `layers` times, and decode normalised accelerations [N, dim]."""
+def gns(graph: Graph, depth: int, width: int) -> jax.Array:
+    """Encode, pass messages `depth` times, and decode."""
     count, _, dim = graph.velocities.shape
     embedded = hk.Embed(PARTICLE_TYPES, EMBEDDING, name="type")(graph.particle_type)
     vectors = jnp.hstack([graph.velocities, graph.vectors]).reshape(count, -1)
     distance = jnp.linalg.norm(graph.displacement, axis=1, keepdims=True)
     nodes = _block(jnp.hstack([vectors, graph.scalars, embedded]), width, "node_encoder")
     edges = _block(jnp.hstack([graph.displacement, distance]), width, "edge_encoder")
-    for n in range(layers):
+    for n in range(depth):
         nodes, edges = MessagePassing(name=f"layer_{n}")(graph, nodes, edges)
     return hk.nets.MLP([width, dim], name="decoder")(nodes)

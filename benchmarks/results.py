@@ -1,0 +1,89 @@
+"""Train, evaluate and compare a list of models, and print one table: python benchmarks/results.py
+
+By default each family trains on tgv2d, and GNS on the other six datasets. Datasets, runs and
+results are kept in the --out folder, so the same command goes on after an interruption.
+Nothing else should run meanwhile. The exit status is 1 if a model does not beat the baseline.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+BIN = Path(sys.executable).parent
+FAMILIES = ("gns-5-64", "segnn-5-64", "egnn-5-128", "painn-5-128")
+DATASETS = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "tgv3d", "rpf3d", "ldc3d")
+PAIRS = [(DATASETS[0], model) for model in FAMILIES] + [(x, FAMILIES[0]) for x in DATASETS[1:]]
+HEADER = (
+    *("Dataset", "Model", "Steps", "MSE20", "Sinkhorn", "E_kin"),
+    *("MSE20, constant velocity", "MSE20, solver", "ms, model", "ms, `cpu`", "ms, `jax`"),
+)
+
+
+def call(name: str, *arguments: object) -> str:
+    return subprocess.check_output([BIN / name, *map(str, arguments)], text=True)
+
+
+def measure(data: Path, run: Path, model: str, minutes: float, rollouts: int) -> dict[str, Any]:
+    from learn._checkpoints import is_finished
+
+    if not (run / "results.json").exists():
+        if not is_finished(run):
+            call(
+                "sphlearn",
+                "train",
+                "--data",
+                data,
+                "--model",
+                model,
+                "--minutes",
+                minutes,
+                "--out",
+                run,
+            )
+        options = {
+            "evaluate": ("--rollouts", rollouts, "--sinkhorn-every", 5 if "3d" in data.name else 1),
+            "compare": ("--metrics", "mse"),
+        }
+        found = {x: json.loads(call("sphlearn", x, run, "--json", *options[x])) for x in options}
+        (run / "results.json").write_text(json.dumps(found, indent=1))
+    return json.loads((run / "results.json").read_text())
+
+
+def cells(name: str, found: dict[str, Any]) -> list[str]:
+    result, (model, cpu, jax, _) = found["evaluate"], found["compare"]["rows"]
+    errors = [result[key] for key in ("mse20", "sinkhorn", "e_kin")]
+    errors += [result["baseline"]["mse20"], cpu["mse20"]]
+    return [
+        *(name, result["model"], str(result["step"])),
+        *("diverged" if x is None else f"{x:.1e}" for x in errors),
+        *(f"{row['ms_per_frame']:.0f}" for row in (model, cpu, jax)),
+    ]
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("datasets", nargs=-1, type=click.Choice(DATASETS))
+@click.option("--minutes", default=15.0, help="Of training for each model.")
+@click.option("--quick", is_flag=True, help="On the small datasets.")
+@click.option("--rollouts", default=50, help="The most to evaluate.")
+@click.option("--out", type=click.Path(path_type=Path), default="runs/results")
+def main(datasets: tuple[str, ...], minutes: float, quick: bool, rollouts: int, out: Path) -> None:
+    rows, beaten = [list(HEADER), ["---"] * len(HEADER)], True
+    for name, model in (pair for pair in PAIRS if pair[0] in (datasets or DATASETS)):
+        data = out / (name + "-quick" * quick)
+        call("sphgen", name, "--out", data, *["--quick"] * quick)
+        run = out / f"{data.name}-{model}-{minutes:g}min"
+        found = measure(data, run, model, minutes, rollouts)
+        result = found["evaluate"]
+        beaten &= result["mse20"] is not None and result["mse20"] < result["baseline"]["mse20"]
+        rows.append(cells(name, found))
+    print("{cores} cores of {processor}\n".format(**found["compare"]["hardware"]))
+    print("\n".join(f"| {' | '.join(row)} |" for row in rows))
+    sys.exit(int(not beaten))
+
+
+if __name__ == "__main__":
+    main()

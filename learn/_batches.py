@@ -1,0 +1,65 @@
+"""Training samples, read from disk and made into graphs ahead of the step that needs them."""
+
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from datagen import Dataset
+from learn._features import HISTORY, Features
+from learn._graph import Graph
+from learn._settings import Settings
+from learn._windows import Window, Windows, with_noise
+
+AHEAD = 4  # batches
+
+
+class Sample(NamedTuple):
+    window: Window  # with noise: the inputs, a frame for each push-forward step, and the target's
+    graph: Graph  # of the inputs
+    target: np.ndarray
+
+
+class Batches:
+    """Each epoch visits every window once. A batch depends only on the settings and the step."""
+
+    def __init__(self, dataset: Dataset, features: Features, settings: Settings) -> None:
+        self._features, self._settings = features, settings
+        self._odds = np.trim_zeros(
+            np.divide(settings.push_forward, sum(settings.push_forward)), "b"
+        )
+        length = HISTORY + len(self._odds)
+        self._windows = Windows(dataset, "train", length, 1, settings.data_fraction)
+
+    def __getitem__(self, step: int) -> list[Sample]:
+        seed, size = self._settings.seed, self._settings.batch_size
+        pushes = np.random.default_rng([seed, 2, step]).choice(len(self._odds), p=self._odds)
+        return [self._sample(step * size + n, pushes) for n in range(size)]
+
+    def starting_at(self, step: int) -> Generator[list[Sample], None, None]:
+        """Close it before the dataset."""
+        pool = ThreadPoolExecutor(1, "sphlab-batches")
+        try:
+            coming = deque(pool.submit(self.__getitem__, step + n) for n in range(AHEAD))
+            while True:
+                coming.append(pool.submit(self.__getitem__, step + AHEAD))
+                yield coming.popleft().result()
+                step += 1
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _sample(self, number: int, pushes: int) -> Sample:
+        seed, (epoch, turn) = self._settings.seed, divmod(number, len(self._windows))
+        positions, particle_type = self._windows[_order(seed, epoch, len(self._windows))[turn]]
+        clean = Window(positions[: HISTORY + pushes + 1], particle_type)
+        window = with_noise(clean, self._settings.noise, np.random.default_rng([seed, 1, number]))
+        graph = self._features.graph(window.positions[:HISTORY], particle_type)
+        return Sample(window, graph, self._features.target(window.positions))
+
+
+@lru_cache(2)
+def _order(seed: int, epoch: int, count: int) -> np.ndarray:
+    return np.random.default_rng([seed, 0, epoch]).permutation(count)

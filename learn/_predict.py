@@ -1,0 +1,60 @@
+"""A model's rollouts as a dataset."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cases._common.writing import PathLike
+from datagen._derived import write_derived
+from learn._features import HISTORY
+from learn._models import Network
+from learn._rollout import unroll
+from learn._run_folder import numbered
+from learn._trial import Progress, Trial
+
+log = logging.getLogger("sphlab")
+
+
+def rollout(
+    run: PathLike,
+    data: PathLike | None = None,
+    out: PathLike | None = None,
+    *,
+    split: str = "test",
+    horizon: int = 20,
+    rollouts: int | None = None,
+    model: str | Network | None = None,
+    neighbours: str = "kdtree",
+    progress: Progress | None = None,
+) -> Path:
+    """Write the rollouts that `evaluate` measures as a dataset, and return its folder.
+
+    Each is a trajectory of `split`: six recorded frames, then `horizon` predicted ones. One that
+    diverges ends early. The other splits are empty. `out` defaults to a new folder in the run's.
+    """
+    with Trial(
+        run,
+        data,
+        model=model,
+        split=split,
+        horizon=horizon,
+        rollouts=rollouts,
+        neighbours=neighbours,
+    ) as trial:
+        new = (folder for folder in numbered(Path(run, "rollout")) if not folder.exists())
+        folder = next(new) if out is None else Path(out)
+        origin = {"predicted": trial.summary() | {"input_frames": HISTORY}}
+        write_derived(folder, trial.dataset, split, _trajectories(trial, progress), origin)
+    return folder
+
+
+def _trajectories(trial: Trial, progress: Progress | None) -> Iterator[tuple[np.ndarray, ...]]:
+    for n, window in enumerate(trial.windows(progress)):
+        prediction = unroll(trial.surrogate, window)
+        prediction = prediction[np.isfinite(prediction).all(axis=(1, 2))]
+        if len(prediction) < trial.horizon:
+            log.warning("Rollout %d diverged, and ends after %d steps.", n, len(prediction))
+        frames = np.concatenate([window.positions[:HISTORY], prediction])
+        yield frames + trial.domain.origin, window.particle_type

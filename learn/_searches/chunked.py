@@ -1,0 +1,39 @@
+"""The search of the solver's jax engine, on the device, for one chunk of particles at a time."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sph import Box
+from sph._constants import periods
+from sph._jax import neighbours
+from sph._jax.neighbours import WORD, Grid, Room
+from sph._ops import Vector
+
+CHUNK = 2048
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _rows(box: Box, grid: Grid, room: Room, position: jax.Array) -> tuple[jax.Array, jax.Array]:
+    count = len(position)
+    size = min(CHUNK, count)
+    chunks = jnp.resize(position, (-(-count // size), size, box.dim))
+    find = neighbours.finder(periods(box.size, box.periodic), grid, room, Vector(position.T))
+    rows, needed = jax.lax.map(lambda chunk: find(Vector(chunk.T)), chunks)
+    return rows.reshape(-1, room.row)[:count], needed.max(axis=0)
+
+
+class Candidates:
+    def __init__(self) -> None:
+        self._room = Room(row=16, window=WORD)
+
+    def __call__(self, box: Box, position: np.ndarray, reach: float) -> np.ndarray:
+        grid, room = neighbours.make_grid(box, reach, len(position)), self._room
+        while True:
+            rows, needed = jax.device_get(_rows(box, grid, room, position.astype(np.float32)))
+            if (needed <= room).all():
+                receivers, entry = np.nonzero(rows < len(position))
+                return np.array([receivers, rows[receivers, entry]])
+            room = self._room = Room(*np.where(needed > room, needed * 5 // 4, room).tolist())

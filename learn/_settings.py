@@ -1,0 +1,92 @@
+"""The settings that decide a run's result, and where their values come from."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from learn._choices import PRESETS, TARGETS
+from learn._models import EQUIVARIANT, Model
+from sph import SphlabError
+from sph._errors import require_choice, require_count, require_positive
+
+Options = dict[str, Any]
+BUDGETS = ("steps", "minutes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    steps: int | None = None
+    minutes: float | None = None
+    learning_rate: float
+    decay_steps: int = 100_000
+    batch_size: int = 1
+    data_fraction: float = 1.0
+    noise: float = 3e-4
+    push_forward: tuple[float, ...] = (1.0,)  # the odds of 0, 1, ... steps
+    target: str = "acceleration"
+    magnitudes: bool = False
+    isotropic: bool
+    validate_every: int = 2000
+    validation_rollouts: int = 8
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            require_count("steps", self.steps, 1)
+        if self.minutes is not None:
+            require_positive("minutes", self.minutes)
+        if self.noise != 0:
+            require_positive("noise", self.noise)
+        require_positive("learning_rate", self.learning_rate)
+        for name in ("decay_steps", "batch_size", "validate_every", "validation_rollouts"):
+            require_count(name, getattr(self, name), 1)
+        require_count("seed", self.seed, 0)
+        require_choice("target", self.target, TARGETS)
+        if not 0 < self.data_fraction <= 1:
+            raise SphlabError(
+                f"data_fraction must be above 0 and at most 1, not {self.data_fraction}."
+            )
+        odds = tuple(map(float, self.push_forward))
+        if min(odds, default=-1) < 0 or not math.isclose(sum(odds), 1, abs_tol=0.02):
+            raise SphlabError(
+                "push_forward must list the probabilities of 0, 1, ... steps, which add up to 1, "
+                f"as in 0.8,0.1,0.05,0.05; not {','.join(f'{x:g}' for x in odds)}."
+            )
+        object.__setattr__(self, "push_forward", odds)
+
+
+def layered(*layers: Options) -> Options:
+    """Later layers win, and None means "not given". A budget replaces both earlier ones."""
+    result: Options = {}
+    for layer in layers:
+        given = {key: value for key, value in layer.items() if value is not None}
+        if all(key in given for key in BUDGETS):
+            raise SphlabError("Give either --steps or --minutes, not both.")
+        if any(key in given for key in BUDGETS):
+            result = {key: value for key, value in result.items() if key not in BUDGETS}
+        result |= given
+    return result
+
+
+def settings_for(model: Model, dataset: str, preset: str | None, given: Options) -> Settings:
+    defaults = {
+        "minutes": 10.0,
+        "learning_rate": 1e-4 if model.name == "gns-10-128" else 5e-4,
+        "isotropic": model.family in EQUIVARIANT,
+    }
+    if preset is not None:
+        require_choice("preset", preset, PRESETS)
+    return Settings(**layered(defaults, _paper(model, dataset) if preset else {}, given))
+
+
+def _paper(model: Model, dataset: str) -> Options:
+    """The paper's table of hyperparameters. The noise is that of its repository's configs."""
+    scalar_and_vector = model.family in ("egnn", "painn")
+    return {
+        "steps": 500_000,
+        "decay_steps": 50_000 if scalar_and_vector else 100_000,
+        "noise": 1e-3 if dataset in ("ldc2d", "dam2d") else 3e-4,
+        "push_forward": (0.8, 0.1, 0.05, 0.05),
+        "validate_every": 10_000,
+        "validation_rollouts": 50,
+    }

@@ -1,0 +1,169 @@
+"""The Sinkhorn divergence of two clouds on squared nearest-image distances, solved by OTT.
+
+The kernel exp(-d² / epsilon) is a product over the axes, and along each the convolution of two
+narrower Gaussians. On a grid that is fine enough, the trapezoid rule gives that integral to 1e-5
+of itself, however small it is. So the kernel is applied by spreading to a grid and gathering
+from it, with no N x N matrix. This sums over all periodic images, not the nearest one. In a box
+so thin that the two differ, the matrix is formed after all.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from ott.geometry.geometry import Geometry
+from ott.problems.linear.linear_problem import LinearProblem
+from ott.solvers.linear.acceleration import Momentum
+from ott.solvers.linear.sinkhorn import Sinkhorn
+
+from learn._speed import compiled
+from sph import Box, SphlabError
+
+EPSILON = 0.05  # of the mean cost: the default of OTT 0.4, which LagrangeBench uses
+THRESHOLD, MAX_ITERATIONS = 1e-4, 2000
+SPACING, REACH = 0.45, 2.0  # of the grid, and of its margin on an open axis; in sqrt(epsilon)
+FAR_IMAGES = 1e-3  # the most that the kernel may be at half the box; the error is about as large
+LARGEST_GRID, LARGEST_MATRIX = 200_000, 20_000  # points
+
+
+class Divergence(NamedTuple):
+    value: float
+    epsilon: float
+    converged: bool
+
+
+def divergence(box: Box, x: np.ndarray, y: np.ndarray, epsilon: float | None = None) -> Divergence:
+    """Of positions [N, dim] with uniform weights."""
+    x, y = box.wrap(x.astype(float)), box.wrap(y.astype(float))
+    epsilon = EPSILON * mean_cost(box, x, y) if epsilon is None else epsilon
+    if np.array_equal(x, y):
+        return Divergence(0.0, epsilon, True)
+    grid = _grid(box, np.vstack([x, y]), epsilon)
+    if grid is None and len(x) > LARGEST_MATRIX:
+        raise SphlabError(
+            f"In this box the Sinkhorn divergence needs a matrix, which is limited to "
+            f"{LARGEST_MATRIX} particles. Leave it out with --metrics mse,e_kin."
+        )
+    with jax.enable_x64():
+        value, converged = _divergence(box, x, y, epsilon, grid, in_logs=False)
+        if not converged and len(x) <= LARGEST_MATRIX // 2:  # the kernel may have underflowed
+            value, converged = _divergence(box, x, y, epsilon, None, in_logs=True)
+    return Divergence(value, epsilon, converged)
+
+
+def mean_cost(box: Box, x: np.ndarray, y: np.ndarray) -> float:
+    """Over all pairs, from running sums: the images nearest to a point are a run of sorted ones."""
+    total, count = 0.0, len(y)
+    for a, b, size, periodic in zip(x.T, np.sort(y.T), box.size, box.periodic, strict=True):
+        images = np.concatenate([b - size, b, b + size])
+        first = np.searchsorted(images, a - size / 2) if periodic else count
+        sums = np.pad(np.cumsum([images, images**2], axis=1), ((0, 0), (1, 0)))
+        mean, square = (sums[:, first + count] - sums[:, first]) / count
+        total += np.mean(a**2 - 2 * a * mean + square)
+    return float(total)
+
+
+def _grid(box: Box, points: np.ndarray, epsilon: float) -> list[np.ndarray] | None:
+    """Its points along each axis; None if it would be wrong or large."""
+    spans, width = [], math.sqrt(epsilon)
+    for along, size, periodic in zip(points.T, box.size, box.periodic, strict=True):
+        if periodic and math.exp(-(size**2) / (4 * epsilon)) > FAR_IMAGES:
+            return None
+        margin = REACH * width
+        spans.append((0, size) if periodic else (along.min() - margin, along.max() + margin))
+    counts = [2 * math.ceil((end - start) / (2 * SPACING * width)) for start, end in spans]
+    if math.prod(counts) > LARGEST_GRID:
+        return None
+    return [np.linspace(a, b, n, False) for (a, b), n in zip(spans, counts, strict=True)]
+
+
+def _divergence(
+    box: Box, x: np.ndarray, y: np.ndarray, epsilon: float, grid: Any, in_logs: bool
+) -> tuple[float, bool]:
+    solve = functools.partial(_solver(box, in_logs), epsilon, grid)
+    xx, yy = solve(x, x), solve(y, y)
+    xy = solve(x, y, (xx[2], yy[2]))
+    value = float(xy[0]) - (float(xx[0]) + float(yy[0])) / 2
+    return value, math.isfinite(value) and all(each[1] for each in (xx, yy, xy))
+
+
+@functools.cache
+def _solver(box: Box, in_logs: bool) -> Any:
+    @compiled
+    def solve(epsilon: Any, grid: Any, x: jax.Array, y: jax.Array, start: Any = None) -> Any:
+        """The cost, whether it converged, and a potential. Without a start, x is y."""
+        if in_logs:
+            geometry = Geometry(_cost(box, x, y), epsilon=epsilon)
+        elif grid is None:
+            matrix = jnp.exp(-_cost(box, x, y) / epsilon).astype(jnp.float32)
+            geometry = _Kernel((matrix,), epsilon)
+        else:
+            factors = (*_factors(box, grid, x, epsilon), *_factors(box, grid, y, epsilon))
+            geometry = _Kernel(factors, epsilon)
+        out = Sinkhorn(
+            lse_mode=in_logs,
+            threshold=THRESHOLD,
+            max_iterations=MAX_ITERATIONS,
+            inner_iterations=5,
+            parallel_dual_updates=start is None,
+            momentum=Momentum(value=0.5) if start is None else None,
+        )(LinearProblem(geometry), init=start)
+        converged = out.converged & jnp.isfinite(out.errors).all()
+        return out.reg_ot_cost, converged, out.f if in_logs else jnp.exp(out.f / epsilon)
+
+    return solve
+
+
+def _offsets(box: Box, axis: int, a: jax.Array, b: jax.Array) -> jax.Array:
+    offset, size = a[:, None] - b[None], box.size[axis]
+    return offset - size * jnp.round(offset / size) if box.periodic[axis] else offset
+
+
+def _cost(box: Box, x: jax.Array, y: jax.Array) -> Any:
+    return sum(_offsets(box, n, x[:, n], y[:, n]) ** 2 for n in range(box.dim))
+
+
+def _factors(box: Box, grid: Any, x: jax.Array, epsilon: Any) -> tuple[jax.Array, jax.Array]:
+    """A particle's weights on the grid: along the first axis, and across the others."""
+    along = []
+    for n, points in enumerate(grid):
+        norm = jnp.sqrt(2 * (points[1] - points[0]) / jnp.sqrt(jnp.pi * epsilon))
+        weights = norm * jnp.exp(-2 * _offsets(box, n, x[:, n], points) ** 2 / epsilon)
+        along.append(weights.astype(jnp.float32))
+    across = along[1] if box.dim == 2 else along[1][:, :, None] * along[2][:, None]
+    return along[0], across.reshape(len(x), -1)
+
+
+@jax.tree_util.register_pytree_node_class
+class _Kernel(Geometry):
+    """A matrix, or the four factors of two clouds. Products are float32, and all else float64."""
+
+    def __init__(self, parts: tuple[jax.Array, ...], epsilon: Any) -> None:
+        super().__init__(epsilon=epsilon)
+        self._parts = parts
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._parts[0]), len(self._parts[-1])
+
+    @property
+    def dtype(self) -> Any:
+        return jnp.float64
+
+    def apply_kernel(self, vec: jax.Array, eps: Any = None, axis: int = 0) -> jax.Array:
+        vec, parts = vec.astype(jnp.float32), self._parts
+        if len(parts) == 1:
+            return (parts[0] @ vec if axis else vec @ parts[0]).astype(self.dtype)
+        (to_along, to_across), (along, across) = (parts[:2], parts[2:])[:: 1 if axis else -1]
+        spread = across.T @ (vec[:, None] * along)
+        return ((to_across @ spread) * to_along).sum(axis=1).astype(self.dtype)
+
+    def tree_flatten(self) -> tuple[Any, None]:
+        return (self._parts, self._epsilon_init), None
+
+    @classmethod
+    def tree_unflatten(cls, aux_data: None, children: Any) -> "_Kernel":
+        return cls(*children)

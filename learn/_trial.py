@@ -1,0 +1,117 @@
+"""A trained model set up on windows of a dataset: what evaluate, rollout and compare start from."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from cases._common.writing import PathLike
+from datagen import Dataset
+from learn import _checkpoints, _run_folder
+from learn._features import HISTORY, Features
+from learn._models import Model, Network, find_model, is_code
+from learn._rollout import Surrogate
+from learn._searches import Search
+from learn._windows import Window, Windows, longest
+from sph import SphlabError
+from sph._errors import require_count
+
+Progress = Callable[[float], None]
+
+log = logging.getLogger("sphlab")
+
+
+class Trial(AbstractContextManager["Trial"]):
+    """The split is cut into windows of 6 + `horizon` frames that do not overlap."""
+
+    def __init__(
+        self,
+        run: PathLike,
+        data: PathLike | None,
+        *,
+        model: str | Network | None = None,
+        split: str = "test",
+        horizon: int = 20,
+        rollouts: int | None = None,
+        neighbours: str = "kdtree",
+    ) -> None:
+        require_count("horizon", horizon, 1)
+        if rollouts is not None:
+            require_count("rollouts", rollouts, 1)
+        config, search = _run_folder.read_config(Path(run)), Search(neighbours)
+        if data is None and not config.data.exists():
+            raise SphlabError(
+                f"The run's dataset is no longer in {config.data}. Name it with --data."
+            )
+        self.model = _model_of(config.model, model)
+        self.split, self.horizon = split, horizon
+        self.dataset = Dataset(config.data if data is None else data)
+        try:
+            self.domain = self.dataset._description
+            features = Features(config.encoding, self.domain, search, self.model.label)
+            _warn_of_other_scales(features)
+            if self.domain.dx is None:
+                log.warning("The metadata has no valid 'dx', so there is no kinetic energy.")
+            self._windows = _windows(self.dataset, split, horizon)
+            self._chosen = self._windows.spread(rollouts)
+            positions, particle_type = self.first = self._windows[self._chosen[0]]
+            like = self.model.shapes(features.graph(positions[:HISTORY], particle_type))
+            weights, self.step = _checkpoints.load_weights(Path(run), like)
+            self.surrogate = Surrogate(self.model.network, features, weights)
+        except BaseException:
+            self.dataset.close()
+            raise
+
+    def __exit__(self, *_: object) -> None:
+        self.dataset.close()
+
+    def windows(self, progress: Progress | None) -> Iterator[Window]:
+        for n, index in enumerate(self._chosen):
+            if progress:
+                progress(n / len(self._chosen))
+            yield self._windows[index]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "model": self.model.label,
+            "step": self.step,
+            "data": str(self.dataset.path),
+            "split": self.split,
+            "horizon": self.horizon,
+            "rollouts": len(self._chosen),
+        }
+
+
+def _model_of(recorded: str, given: str | Network | None) -> Model:
+    """A run folder is data, and may come from anyone. So only the caller can name code to run."""
+    if is_code(recorded):
+        if given is None:
+            raise SphlabError(
+                "This run has a model of its author's own, and a run folder never makes sphlab "
+                f"run code. Name it with --model FILE.py:{recorded.rpartition(':')[2]}."
+            )
+        return find_model(given)
+    if given is not None and str(given).lower() != recorded:
+        raise SphlabError(f"This run has the model {recorded}. Leave --model out.")
+    return find_model(recorded)
+
+
+def _windows(dataset: Dataset, split: str, horizon: int) -> Windows:
+    frames = longest(dataset, split)
+    if HISTORY < frames < HISTORY + horizon:
+        raise SphlabError(
+            f"The {split} split of {dataset.path} has {frames} frames, too few for {horizon} "
+            f"steps. Use --horizon {frames - HISTORY}, or generate it with more --frames."
+        )
+    return Windows(dataset, split, HISTORY + horizon, stride=HISTORY + horizon)
+
+
+def _warn_of_other_scales(features: Features) -> None:
+    for name in ("radius", "frame_dt"):
+        trained, given = getattr(features.encoding, name), getattr(features.domain, name)
+        if not math.isclose(trained, given, rel_tol=1e-6):
+            log.warning(
+                "The model was trained with %s %g; this dataset has %g.", name, trained, given
+            )
