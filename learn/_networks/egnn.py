@@ -22,7 +22,7 @@ class Layer(hk.Module):
     ) -> tuple[jax.Array, jax.Array]:
         """`own` [N, k, dim] are a particle's vectors, and `relative` [E, 5, dim] an edge's."""
         width = nodes.shape[1]
-        r_ij = (graph.displacement + STRIDE * _across(graph, shift))[:, None]
+        r_ij = (graph.displacement + STRIDE * layers.across(graph, shift))[:, None]
         basis = jnp.hstack([r_ij, relative])
         invariants = jnp.hstack([4 * (basis * r_ij).sum(axis=2), layers.length(basis, 2)])
         hidden = layers.edge_linear(graph, nodes, invariants, (2 * width) ** -0.5)
@@ -35,16 +35,12 @@ class Layer(hk.Module):
         return nodes, shift + (carry[..., None] * own).sum(axis=1)
 
 
-def _across(graph: Graph, vectors: jax.Array) -> jax.Array:
-    return layers.of_receivers(graph, vectors) - layers.of_senders(graph, vectors)
-
-
 def egnn(graph: Graph, depth: int, width: int) -> jax.Array:
     motion = layers.motion(graph)
     own = jnp.hstack([motion, graph.vectors])
     scalars = jnp.hstack([layers.length(own, 2), layers.node_scalars(graph)])
     nodes, shift = hk.Linear(width, name="embedding")(scalars), jnp.zeros_like(own[:, 0])
-    relative = _across(graph, motion)
+    relative = layers.across(graph, motion)
     for n in range(depth):
         nodes, shift = Layer(name=f"layer_{n}")(graph, nodes, shift, own, relative)
     return shift

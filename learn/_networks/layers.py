@@ -16,6 +16,11 @@ def of_receivers(graph: Graph, nodes: jax.Array) -> jax.Array:
     return nodes.at[graph.receivers].get(mode="clip", indices_are_sorted=True)
 
 
+def across(graph: Graph, nodes: jax.Array) -> jax.Array:
+    """Receiver minus sender, for each edge."""
+    return of_receivers(graph, nodes) - of_senders(graph, nodes)
+
+
 def received(graph: Graph, messages: jax.Array) -> jax.Array:
     """The sum of the messages to each node."""
     count = len(graph.particle_type)
