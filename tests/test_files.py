@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -13,10 +12,7 @@ from hypothesis import strategies as st
 
 import cases
 import datagen
-import learn
 import sph
-
-FORMAT_1 = Path(__file__).parent / "format-1"  # written by sphlab 0.1.0; never regenerate
 
 
 @pytest.fixture
@@ -115,12 +111,3 @@ def test_a_state_without_a_field_is_refused(tmp_path):
         file["position"] = np.zeros((3, 2))
     with pytest.raises(sph.SphlabError, match="has no velocity, density, particle_type"):
         datagen.read_state(tmp_path / "state.h5")
-
-
-def test_files_of_format_1_still_open():
-    expected = json.loads((FORMAT_1 / "expected.json").read_text())
-    assert expected["info"].items() <= info(FORMAT_1 / "dataset").items()
-    result = learn.evaluate(FORMAT_1 / "run", FORMAT_1 / "dataset", horizon=5, metrics="mse")
-    assert result["mse5"] == pytest.approx(expected["mse5"], rel=1e-4)
-    state = datagen.read_state(FORMAT_1 / "state.h5")
-    assert [state.time, *state.acceleration[0]] == expected["state"]

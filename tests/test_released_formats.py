@@ -1,0 +1,40 @@
+"""Files that earlier releases wrote. Never regenerate them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import datagen
+import learn
+
+FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format-{n}" for n in (1, 2))
+DATASET = FORMAT_1 / "dataset"
+ERRORS = json.loads((FORMAT_2 / "expected.json").read_text())
+
+
+def error(run):
+    return learn.evaluate(run, DATASET, horizon=5, metrics="mse")["mse5"]
+
+
+def test_files_of_format_1_still_open():
+    expected = json.loads((FORMAT_1 / "expected.json").read_text())
+    with datagen.Dataset(DATASET) as dataset:
+        assert expected["info"].items() <= dataset.info().items()
+    assert error(FORMAT_1 / "run") == pytest.approx(expected["mse5"], rel=1e-4)
+    state = datagen.read_state(FORMAT_1 / "state.h5")
+    assert [state.time, *state.acceleration[0]] == expected["state"]
+
+
+@pytest.mark.parametrize("model", ["segnn-1-4", "segnn-1-4-l2", "egnn-2-4", "painn-2-4"])
+def test_runs_of_format_2_predict_as_they_did(model):
+    assert error(FORMAT_2 / model) == pytest.approx(ERRORS[model], rel=1e-4)
+
+
+def test_an_unfinished_run_of_format_2_resumes(tmp_path, caplog):
+    caplog.set_level("INFO", "sphlab")
+    run = shutil.copytree(FORMAT_2 / "gns-1-4", tmp_path / "run")
+    learn.train(DATASET, run, model="gns-1-4", steps=4)
+    assert "Resuming at step 2" in caplog.text
+    assert error(run) == pytest.approx(ERRORS["gns-1-4"], rel=1e-4)
