@@ -25,7 +25,8 @@ class Layer(hk.Module):
         r_ij = (graph.displacement + STRIDE * layers.across(graph, shift))[:, None]
         basis = jnp.hstack([r_ij, relative])
         invariants = jnp.hstack([4 * (basis * r_ij).sum(axis=2), layers.length(basis, 2)])
-        hidden = layers.edge_linear(graph, nodes, invariants, (2 * width) ** -0.5)
+        # Compressed, or each layer would square the size of a fast particle's output.
+        hidden = layers.edge_linear(graph, nodes, jnp.arcsinh(invariants), (2 * width) ** -0.5)
         messages = jax.nn.silu(hk.Linear(width, name="message")(jax.nn.silu(hidden)))
         pull = layers.smooth_mlp(messages, width, basis.shape[1], "pull", GAIN)
         shift += layers.pooled(graph, (pull[..., None] * basis).sum(axis=1))
@@ -38,7 +39,7 @@ class Layer(hk.Module):
 def egnn(graph: Graph, depth: int, width: int) -> jax.Array:
     motion = layers.motion(graph)
     own = jnp.hstack([motion, graph.vectors])
-    scalars = jnp.hstack([layers.length(own, 2), layers.node_scalars(graph)])
+    scalars = jnp.hstack([jnp.arcsinh(layers.length(own, 2)), layers.node_scalars(graph)])
     nodes, shift = hk.Linear(width, name="embedding")(scalars), jnp.zeros_like(own[:, 0])
     relative = layers.across(graph, motion)
     for n in range(depth):
