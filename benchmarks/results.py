@@ -19,7 +19,16 @@ DATASETS = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "tgv3d", "rpf3d", "ldc3d")
 PAIRS = [(DATASETS[0], model) for model in FAMILIES] + [(x, FAMILIES[0]) for x in DATASETS[1:]]
 HEADER = (
     *("Dataset", "Model", "Steps", "MSE20", "Sinkhorn", "E_kin"),
-    *("MSE20, constant velocity", "MSE20, solver", "ms, model", "ms, `cpu`", "ms, `jax`"),
+    *("MSE20, constant velocity", "MSE20, solver", "MSE20, paper"),
+    *("ms, model", "ms, `cpu`", "ms, `jax`"),
+)
+# Toshev et al. (NeurIPS 2023), after 500,000 steps on a GPU. It has no EGNN or PaiNN on tgv2d.
+PAPER = dict(
+    zip(
+        PAIRS,
+        (9.6e-6, 6.5e-6, None, None, 9.8e-6, 1.7e-5, 6.3e-5, 8.3e-3, 5.2e-5, 5.7e-5),
+        strict=True,
+    )
 )
 
 
@@ -32,18 +41,8 @@ def measure(data: Path, run: Path, model: str, minutes: float, rollouts: int) ->
 
     if not (run / "results.json").exists():
         if not is_finished(run):
-            call(
-                "sphlearn",
-                "train",
-                "--data",
-                data,
-                "--model",
-                model,
-                "--minutes",
-                minutes,
-                "--out",
-                run,
-            )
+            flags = ("--data", data, "--model", model, "--minutes", minutes, "--out", run)
+            call("sphlearn", "train", *flags)
         options = {
             "evaluate": ("--rollouts", rollouts, "--sinkhorn-every", 5 if "3d" in data.name else 1),
             "compare": ("--metrics", "mse"),
@@ -57,9 +56,11 @@ def cells(name: str, found: dict[str, Any]) -> list[str]:
     result, (model, cpu, jax, _) = found["evaluate"], found["compare"]["rows"]
     errors = [result[key] for key in ("mse20", "sinkhorn", "e_kin")]
     errors += [result["baseline"]["mse20"], cpu["mse20"]]
+    paper = PAPER[name, result["model"]]
     return [
         *(name, result["model"], str(result["step"])),
         *("diverged" if x is None else f"{x:.1e}" for x in errors),
+        "" if paper is None else f"{paper:.1e}",
         *(f"{row['ms_per_frame']:.0f}" for row in (model, cpu, jax)),
     ]
 
