@@ -51,7 +51,7 @@ def divergence(box: Box, x: np.ndarray, y: np.ndarray, epsilon: float | None = N
         value, converged = _divergence(box, x, y, epsilon, grid, in_logs=False)
         if not converged and len(x) <= LARGEST_MATRIX // 2:  # the kernel may have underflowed
             value, converged = _divergence(box, x, y, epsilon, None, in_logs=True)
-    return Divergence(value, epsilon, converged)
+    return Divergence(max(value, 0.0), epsilon, converged)  # rounding can take it below zero
 
 
 def mean_cost(box: Box, x: np.ndarray, y: np.ndarray) -> float:
