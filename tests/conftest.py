@@ -47,6 +47,19 @@ def small_run(small_dataset, tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def compile_once(tmp_path_factory):
-    """Many tests compile the same tiny model."""
-    jax.config.update("jax_compilation_cache_dir", str(tmp_path_factory.mktemp("compiled")))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    """Many tests compile the same tiny model, and so do the commands that they start."""
+    folder = str(tmp_path_factory.mktemp("compiled"))
+    for key, value in (
+        ("jax_compilation_cache_dir", folder),
+        ("jax_persistent_cache_min_compile_time_secs", 0.1),
+    ):
+        jax.config.update(key, value)
+        os.environ[key.upper()] = str(value)
+
+
+@pytest.fixture
+def quick_compilation():
+    """Saves a third of the time. It changes the rounding, so not for tests that compare bits."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)

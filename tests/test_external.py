@@ -6,11 +6,12 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from support import BENCHMARK, assert_succeeds, gap, run
+from support import BENCHMARK, gap
 
 import cases
 import datagen
 import learn
+from datagen._cli import _sphgen
 
 STATES = [*BENCHMARK, "tgv2d-transport", "ldc2d-transport"]
 
@@ -22,9 +23,8 @@ def test_100_steps_end_where_jax_sph_does(label, precision, limit, engine, exter
     states, out = external / "reference" / "states", tmp_path / "end.h5"
     options = ["--engine", engine, "--precision", precision, "--recipe", recipe or "published"]
     source = states / f"{label}.start.h5"
-    assert_succeeds(
-        run("sphgen", "simulate", name, "--from", source, "--steps", 100, "--out", out, *options)
-    )
+    arguments = ["simulate", name, "--from", source, "--steps", 100, "--out", out, *options]
+    _sphgen.main(list(map(str, arguments)), standalone_mode=False)
     result, expected = datagen.read_state(out), datagen.read_state(states / f"{label}.step100.h5")
     assert gap(cases.get(name).scheme(), result, expected) < limit
     np.testing.assert_allclose(result.velocity, expected.velocity, atol=limit)
@@ -43,21 +43,35 @@ def published(external, name):
     return json.loads((external / "reference" / "metadata" / f"{name}.json").read_text())
 
 
+def deviations(dataset, splits, order):
+    """Of the fluid's first or second differences."""
+    box, parts = cases.get(dataset.info()["name"]).box, []
+    for split in splits:
+        for n in range(len(dataset.shapes(split))):
+            fluid = dataset.positions(split, n)[:, dataset.particle_types(split, n) == 0]
+            steps = box.nearest_image(np.diff(fluid.astype(float), axis=0))
+            parts.append(np.diff(steps, order - 1, axis=0).reshape(-1, box.dim))
+    return np.concatenate(parts).std(axis=0)
+
+
 @pytest.mark.parametrize(
     ("name", "size", "limit"),
     [
-        ("tgv2d", {"trajectories": 4}, 0.03),
-        ("dam2d", {"trajectories": 6}, 0.03),
-        ("rpf2d", {"frames": 403}, 0.10),  # the published ones are 4 to 7 % too small
+        ("tgv2d", {"trajectories": 3}, 0.03),
+        ("dam2d", {"trajectories": 3}, 0.03),
+        # The published ones are 4 to 7 % too small, and 800 frames scatter by 0.8 %.
+        ("rpf2d", {"frames": 803, "warmup": 200}, 0.10),
     ],
 )
 def test_metadata_and_statistics_are_the_published_ones(name, size, limit, external, tmp_path):
     theirs = published(external, name)
     with datagen.Dataset(datagen.generate(cases.get(name), tmp_path, **size)) as dataset:
         ours = dataset.metadata
+        for order, key in enumerate(("vel_std", "acc_std"), 1):
+            pooled = deviations(dataset, ("train", "valid", "test"), order)
+            np.testing.assert_allclose(pooled, theirs[key], rtol=limit)
+            np.testing.assert_allclose(ours[key], deviations(dataset, ["train"], order), rtol=1e-4)
     assert set(ours) == {*theirs, "sphlab"}
-    for key in ("vel_std", "acc_std"):
-        np.testing.assert_allclose(ours[key], theirs[key], rtol=limit)
     np.testing.assert_allclose(ours["bounds"], theirs["bounds"])
     # The published rpf2d says that it has no force.
     free = ("vel_", "acc_", "bounds", "num_trajs") + ("sequence", "t_end", "g_ext") * (
@@ -80,7 +94,8 @@ def test_a_published_force_is_recognised_and_its_code_is_not_run(
 
 def test_a_lagrangebench_folder_trains_and_evaluates(external, tmp_path):
     sample = external / "samples" / "3D_LJ_3_1214every1"
-    result = learn.evaluate(learn.train(sample, tmp_path / "run", model="gns-1-8", steps=3))
+    trained = learn.train(sample, tmp_path / "run", model="gns-1-8", steps=3)
+    result = learn.evaluate(trained, sinkhorn_every=20)
     with h5py.File(sample / "test.h5") as file:
         assert result["rollouts"] == len(file["00000/position"]) // 26
     assert result["mse20"] > 0

@@ -9,6 +9,8 @@ import pytest
 import datagen
 import learn
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format-{n}" for n in (1, 2))
 DATASET = FORMAT_1 / "dataset"
 ERRORS = json.loads((FORMAT_2 / "expected.json").read_text())

@@ -25,7 +25,7 @@ def assert_not_whole(folder):
 
 
 def test_ctrl_c_and_kills_in_the_middle_of_a_trajectory(tmp_path):
-    arguments = ["ldc2d", "--frames", 600, "--warmup", 3, "--out"]
+    arguments = ["ldc2d", "--dx", 0.04, "--frames", 600, "--warmup", 3, "--out"]
     folder, frame = tmp_path / "interrupted", 0
     hasty = command("sphgen", *arguments, folder)
     hasty[2] = "import datagen._runner as r; r.CHECKPOINT_SECONDS = 0.1; " + hasty[2]
