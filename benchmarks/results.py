@@ -14,21 +14,24 @@ from typing import Any
 import click
 
 BIN = Path(sys.executable).parent
-FAMILIES = ("gns-5-64", "segnn-5-64", "egnn-5-128", "painn-5-128")
-DATASETS = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "tgv3d", "rpf3d", "ldc3d")
-PAIRS = [(DATASETS[0], model) for model in FAMILIES] + [(x, FAMILIES[0]) for x in DATASETS[1:]]
+# The rows, with the MSE20 of Toshev et al. (NeurIPS 2023) after 500,000 steps on a GPU.
+PAPER = {
+    ("tgv2d", "gns-5-64"): 9.6e-6,
+    ("tgv2d", "segnn-5-64"): 6.5e-6,
+    ("tgv2d", "egnn-5-128"): None,
+    ("tgv2d", "painn-5-128"): None,
+    ("rpf2d", "gns-5-64"): 9.8e-6,
+    ("ldc2d", "gns-5-64"): 1.7e-5,
+    ("dam2d", "gns-5-64"): 6.3e-5,
+    ("tgv3d", "gns-5-64"): 8.3e-3,
+    ("rpf3d", "gns-5-64"): 5.2e-5,
+    ("ldc3d", "gns-5-64"): 5.7e-5,
+}
+DATASETS = tuple(dict.fromkeys(name for name, _ in PAPER))
 HEADER = (
     *("Dataset", "Model", "Steps", "MSE20", "Sinkhorn", "E_kin"),
     *("MSE20, constant velocity", "MSE20, solver", "MSE20, paper"),
     *("ms, model", "ms, `cpu`", "ms, `jax`"),
-)
-# Toshev et al. (NeurIPS 2023), after 500,000 steps on a GPU. It has no EGNN or PaiNN on tgv2d.
-PAPER = dict(
-    zip(
-        PAIRS,
-        (9.6e-6, 6.5e-6, None, None, 9.8e-6, 1.7e-5, 6.3e-5, 8.3e-3, 5.2e-5, 5.7e-5),
-        strict=True,
-    )
 )
 
 
@@ -73,7 +76,7 @@ def cells(name: str, found: dict[str, Any]) -> list[str]:
 @click.option("--out", type=click.Path(path_type=Path), default="runs/results")
 def main(datasets: tuple[str, ...], minutes: float, quick: bool, rollouts: int, out: Path) -> None:
     rows, beaten = [list(HEADER), ["---"] * len(HEADER)], True
-    for name, model in (pair for pair in PAIRS if pair[0] in (datasets or DATASETS)):
+    for name, model in (pair for pair in PAPER if pair[0] in (datasets or DATASETS)):
         data = out / (name + "-quick" * quick)
         call("sphgen", name, "--out", data, *["--quick"] * quick)
         run = out / f"{data.name}-{model}-{minutes:g}min"
