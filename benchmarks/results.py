@@ -27,9 +27,18 @@ PAPER = {
     ("rpf3d", "gns-5-64"): 5.2e-5,
     ("ldc3d", "gns-5-64"): 5.7e-5,
 }
+# Fewer frames, after the whole warm-up: minutes of generation in place of hours.
+SHORT = {
+    "rpf2d": ("--frames", 5003),
+    "ldc2d": ("--frames", 2503),
+    "dam2d": ("--trajectories", 12),
+    "tgv3d": ("--trajectories", 8),
+    "rpf3d": ("--frames", 211),
+    "ldc3d": ("--frames", 211),
+}
 DATASETS = tuple(dict.fromkeys(name for name, _ in PAPER))
 HEADER = (
-    *("Dataset", "Model", "Steps", "MSE20", "Sinkhorn", "E_kin"),
+    *("Dataset", "Model", "Steps", "Rollouts", "MSE20", "Sinkhorn", "E_kin"),
     *("MSE20, constant velocity", "MSE20, solver", "MSE20, paper"),
     *("ms, model", "ms, `cpu`", "ms, `jax`"),
 )
@@ -61,7 +70,7 @@ def cells(name: str, found: dict[str, Any]) -> list[str]:
     errors += [result["baseline"]["mse20"], cpu["mse20"]]
     paper = PAPER[name, result["model"]]
     return [
-        *(name, result["model"], str(result["step"])),
+        *(name, result["model"], str(result["step"]), str(result["rollouts"])),
         *("diverged" if x is None else f"{x:.1e}" for x in errors),
         "" if paper is None else f"{paper:.1e}",
         *(f"{row['ms_per_frame']:.0f}" for row in (model, cpu, jax)),
@@ -72,13 +81,17 @@ def cells(name: str, found: dict[str, Any]) -> list[str]:
 @click.argument("datasets", nargs=-1, type=click.Choice(DATASETS))
 @click.option("--minutes", default=15.0, help="Of training for each model.")
 @click.option("--quick", is_flag=True, help="On the small datasets.")
+@click.option("--short", is_flag=True, help="On fewer frames of every dataset but tgv2d.")
 @click.option("--rollouts", default=50, help="The most to evaluate.")
 @click.option("--out", type=click.Path(path_type=Path), default="runs/results")
-def main(datasets: tuple[str, ...], minutes: float, quick: bool, rollouts: int, out: Path) -> None:
+def main(
+    datasets: tuple[str, ...], minutes: float, quick: bool, short: bool, rollouts: int, out: Path
+) -> None:
     rows, beaten = [list(HEADER), ["---"] * len(HEADER)], True
     for name, model in (pair for pair in PAPER if pair[0] in (datasets or DATASETS)):
-        data = out / (name + "-quick" * quick)
-        call("sphgen", name, "--out", data, *["--quick"] * quick)
+        size = ("--quick",) if quick else SHORT.get(name, ()) if short else ()
+        data = out / (name + ("-quick" if quick else "-short" if size else ""))
+        call("sphgen", name, "--out", data, *size)
         run = out / f"{data.name}-{model}-{minutes:g}min"
         found = measure(data, run, model, minutes, rollouts)
         result = found["evaluate"]
