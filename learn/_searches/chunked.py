@@ -3,7 +3,6 @@
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from sph import Box
@@ -17,12 +16,8 @@ CHUNK = 2048
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
 def _rows(box: Box, grid: Grid, room: Room, position: jax.Array) -> tuple[jax.Array, jax.Array]:
-    count = len(position)
-    size = min(CHUNK, count)
-    chunks = jnp.resize(position, (-(-count // size), size, box.dim))
-    find = neighbours.finder(periods(box.size, box.periodic), grid, room, Vector(position.T))
-    rows, needed = jax.lax.map(lambda chunk: find(Vector(chunk.T)), chunks)
-    return rows.reshape(-1, room.row)[:count], needed.max(axis=0)
+    points = Vector(position.T)
+    return neighbours.finder(periods(box.size, box.periodic), grid, room, points, CHUNK)(points)
 
 
 class Candidates:

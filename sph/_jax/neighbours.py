@@ -22,6 +22,7 @@ from sph._terms import nearest_image
 
 WORD = 32
 UNROLLED = 50  # up to so many words, comparing with each is faster than a binary search
+CHUNK = 32_768  # queries at a time, which bounds the memory that a search needs beside its rows
 
 
 class Room(NamedTuple):
@@ -118,7 +119,7 @@ def _nth_set_bit(word: jax.Array, n: jax.Array) -> jax.Array:
 
 
 def finder(
-    periods: Periods, grid: Grid, room: Room, sources: Vector
+    periods: Periods, grid: Grid, room: Room, sources: Vector, chunk: int = CHUNK
 ) -> Callable[[Vector], tuple[jax.Array, jax.Array]]:
     """Sort the sources, and return a function of queries.
 
@@ -127,7 +128,18 @@ def finder(
     """
     table, starts, lengths = _columns(grid, sources)
     in_columns = stored([jnp.pad(take(x, table), (0, WORD)) for x in sources.components], table[0])
-    return partial(_rows, periods, grid, room, (table, starts, lengths, in_columns))
+    find = partial(_rows, periods, grid, room, (table, starts, lengths, in_columns))
+
+    def in_chunks(queries: Vector) -> tuple[jax.Array, jax.Array]:
+        count = len(queries.components[0])
+        if count <= chunk:
+            return find(queries)
+        number = math.ceil(count / chunk)
+        parts = [jnp.resize(x, (number, math.ceil(count / number))) for x in queries.components]
+        rows, needed = jax.lax.map(lambda part: find(Vector(part)), parts)
+        return rows.reshape(-1, room.row)[:count], needed.max(axis=0)
+
+    return in_chunks
 
 
 def _rows(
