@@ -1,5 +1,6 @@
 """The jax engine: a row of neighbours for each particle, on any device, differentiable."""
 
+from sph._jax.batching import Batch
 from sph._jax.driver import advance, traceable
 
-__all__ = ["advance", "traceable"]
+__all__ = ["Batch", "advance", "traceable"]

@@ -1,8 +1,9 @@
 """Time loops around the step: one that grows its lists as needed, and one that can be traced."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import fields, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -34,6 +35,9 @@ CPU_OPTIONS = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 
+# What a thread calls in place of the compiled loop, while it is in a `Batch`.
+RUN_STRETCH: ContextVar[Callable[..., Any]] = ContextVar("run_stretch")
+
 jax.tree_util.register_dataclass(State, [field.name for field in fields(State)], [])
 
 
@@ -44,13 +48,13 @@ def advance(scheme: Scheme, state: State, steps: int) -> tuple[State, int, bool]
 
 def _advance(scheme: Scheme, state: State, steps: int) -> tuple[State, int, bool, Rooms]:
     rooms = FIRST_ROOMS[scheme.box.dim]
-    done, tripped = 0, False
+    done, tripped, run_stretch = 0, False, RUN_STRETCH.get(compiled_loop())
     with jax.enable_x64(state.position.dtype == np.float64):
         while done < steps and not tripped:
             state = replace(state, position=scheme.box.wrap(state.position))
             order = _local_order(scheme, state)
             particles = _pack(np, state, order, state.particle_type)
-            result = _compiled_loop()(scheme, rooms, particles, min(steps - done, STRETCH))
+            result = run_stretch(scheme, rooms, particles, min(steps - done, STRETCH))
             particles, taken, needed, tripped = jax.device_get(result)
             state = _unpack(np, particles, order, state)
             done += int(taken)
@@ -59,9 +63,12 @@ def _advance(scheme: Scheme, state: State, steps: int) -> tuple[State, int, bool
 
 
 @cache
-def _compiled_loop() -> Callable[..., Any]:
+def compiled_loop(batched: bool = False) -> Callable[..., Any]:
+    def loops(scheme: Scheme, rooms: Rooms, particles: Particles, steps: jax.Array) -> Any:
+        return jax.vmap(partial(_loop, scheme, rooms))(particles, steps)
+
     options = CPU_OPTIONS if jax.default_backend() == "cpu" else None
-    return jax.jit(_loop, static_argnums=(0, 1), compiler_options=options)
+    return jax.jit(loops if batched else _loop, static_argnums=(0, 1), compiler_options=options)
 
 
 def _loop(scheme: Scheme, rooms: Rooms, particles: Particles, steps: jax.Array) -> tuple[Any, ...]:
