@@ -1,5 +1,6 @@
-"""How far one run of an unfinished dataset has come."""
+"""How far the runs of an unfinished dataset have come."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from datagen._files import read_arrays, write_arrays
+from datagen._plan import Plan
+from datagen._stores import Store
 from sph import State
+
+Progress = Callable[[float], None]  # is told which share of the work, from 0 to 1, is done
+
+RELAXATION_FRAMES = 10  # what the start costs, for the progress report
 
 
 @dataclass
@@ -39,3 +46,28 @@ def load(folder: Path, run: int) -> Checkpoint:
     frame, failures = int(arrays.pop("frame")), arrays.pop("failures").tolist()
     state = State(time=float(arrays.pop("time")), **arrays) if arrays else None
     return Checkpoint(frame, state, failures)
+
+
+class Ledger:
+    """The checkpoints of all runs of a plan. A run whose frames are lost starts again."""
+
+    def __init__(self, plan: Plan, store: Store) -> None:
+        self.plan, self.store = plan, store
+        self.points = [load(store.folder, n) for n in range(plan.sampling.trajectories)]
+        for run, point in enumerate(self.points):
+            for split, index, frames in plan.segments(run):
+                written = len(range(frames.start, min(frames.stop, point.frame + 1)))
+                if written and not store.holds(split, index, written):
+                    self.points[run] = Checkpoint(failures=point.failures)
+
+    @property
+    def open_runs(self) -> list[int]:
+        return [n for n, point in enumerate(self.points) if point.frame < self.plan.last_frame]
+
+    @property
+    def share_done(self) -> float:
+        done = sum(point.frame + RELAXATION_FRAMES for point in self.points if point.frame >= 0)
+        return done / (len(self.points) * (self.plan.last_frame + RELAXATION_FRAMES))
+
+    def save(self, run: int) -> None:
+        save(self.store.folder, run, self.points[run])

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("sphlab")
 _PATH = click.Path(path_type=Path)
+_FORMAT = click.Choice(["h5", "zarr"], case_sensitive=False)
 
 
 class _CaseOrCommand(click.Group):
@@ -79,6 +80,8 @@ def _case(name: str, dx: float | None) -> "Case":
 @click.option("--trajectories", type=int, help="In all, shared 2/1/1 by train, valid and test.")
 @click.option("--frames", type=int, help="Per trajectory; a single one is cut 2/1/1.")
 @click.option("--warmup", type=int, help="Frames to drop at the start.")
+@click.option("--format", type=_FORMAT, help="[default: h5; zarr with --scheduler]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--overwrite", is_flag=True, help="Replace a dataset that is in the way.")
 @_solver_options
 def _generate(case: str, dx: float | None, **options: Any) -> None:
@@ -127,6 +130,19 @@ def _simulate(source: Path | None, steps: int, out: Path, **options: Any) -> Non
     click.echo(f"{out} holds {len(state.density)} particles at t = {state.time:.6g}.")
 
 
+@_sphgen.command("export")
+@click.argument("source", type=_PATH, metavar="DIR")
+@click.option("--format", type=_FORMAT, help="[default: the one that DIR does not have]")
+@click.option("--out", type=_PATH, metavar="DIR", help="[default: DIR-FORMAT]")
+def _export(**options: Any) -> None:
+    """Copy the dataset in DIR into another format."""
+    from datagen import export
+
+    with progress_bar("exporting") as progress:
+        folder = export(progress=progress, **options)
+    click.echo(f"The copy is in {folder}.")
+
+
 @_sphgen.command("list")
 def _list() -> None:
     """List the cases, and the size of their full datasets."""
@@ -155,7 +171,8 @@ def _info(folder: Path, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(info))
         return
-    rows = [("dataset", f"{info['name']}, {info['dim']}D, {size_text(info['bytes'])}")]
+    size = size_text(info["bytes"])
+    rows = [("dataset", f"{info['name']}, {info['dim']}D, {size} of {info['format']}")]
     rows += [
         (name, "{trajectories} x {frames} frames".format(**n)) for name, n in info["splits"].items()
     ]

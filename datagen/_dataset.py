@@ -1,4 +1,4 @@
-"""Reading a dataset in the LagrangeBench format."""
+"""Reading a dataset in the LagrangeBench format, or its counterpart in Zarr."""
 
 import logging
 import tempfile
@@ -10,10 +10,10 @@ import numpy as np
 
 from cases._common.writing import PathLike, writing_to
 from datagen._description import describe
-from datagen._files import read_json, reading_hdf5
-from datagen._frame_store import split_file
+from datagen._files import read_json
 from datagen._metadata import METADATA
 from datagen._plan import SPLITS
+from datagen._stores import store_in
 from sph import SphlabError
 from sph._errors import require_choice
 
@@ -35,6 +35,7 @@ class Dataset:
             raise SphlabError(_why_absent(self.path))
         self.metadata = read_json(self.path / METADATA)
         self._description = describe(self.path / METADATA, self.metadata)
+        self._store = store_in(self.path)
         with ExitStack() as files:
             self._groups = {split: self._open(split, files) for split in SPLITS}
             self._files = files.pop_all()
@@ -56,19 +57,19 @@ class Dataset:
     def positions(self, split: str, index: int, frames: slice = slice(None)) -> np.ndarray:
         """Positions [frames, N, dim] of one trajectory, as float32."""
         position, _ = self._groups[split][index]
-        with reading_hdf5(split_file(self.path, split)):
+        with self._store.reading(split):
             values = np.asarray(position[frames], np.float32)
         if not np.isfinite(values).all():
             raise SphlabError(
-                f"Trajectory {index} of {split_file(self.path, split)} holds positions that are "
-                "not finite. Remove it, or generate the dataset again."
+                f"Trajectory {index} of {self._store.path(split)} holds positions that are "
+                "missing or not finite. Remove it, or copy or generate the dataset again."
             )
         return values
 
     def particle_types(self, split: str, index: int) -> np.ndarray:
         """Types [N] of one trajectory: 0 fluid, 1 wall, 2 moving wall, -1 padding."""
         _, particle_type = self._groups[split][index]
-        with reading_hdf5(split_file(self.path, split)):
+        with self._store.reading(split):
             return np.asarray(particle_type, np.int32)
 
     def info(self) -> dict[str, Any]:
@@ -77,6 +78,7 @@ class Dataset:
         shapes = {split: self.shapes(split) for split in SPLITS}
         return {
             "name": about.name,
+            "format": self._store.format,
             "dim": about.box.dim,
             "particles": max((shape[1] for split in shapes.values() for shape in split), default=0),
             "splits": {
@@ -92,7 +94,7 @@ class Dataset:
             **{key: list(values) for key, values in about.statistics.items()},
             **{key: ours.get(key) for key in ("recipe", "seed", "engine", "precision")},
             "failed_seeds": ours.get("failed_seeds", []),
-            "bytes": sum(split_file(self.path, split).stat().st_size for split in SPLITS),
+            "bytes": self._store.size(),
         }
 
     def _unpack(self, split: str, folder: Path) -> None:
@@ -102,7 +104,8 @@ class Dataset:
         reading a few frames would take longer than a training step.
         """
         groups = self._groups[split]
-        total = sum(position.size for position, _ in groups if position.compression)
+        packed = [n for n, (x, _) in enumerate(groups) if getattr(x, "compression", None)]
+        total = sum(groups[n][0].size for n in packed)
         if not total:
             return
         log.info("Unpacking the %s split into a temporary file of %.0f MB.", split, total * 4e-6)
@@ -110,7 +113,7 @@ class Dataset:
             file = self._files.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
             starts = {}
             for index, (position, _) in enumerate(groups):
-                if position.compression and position.size:
+                if index in packed and position.size:
                     starts[index], slab = file.tell(), position.chunks[0]
                     for first in range(0, len(position), slab):
                         file.write(self.positions(split, index, slice(first, first + slab)).data)
@@ -121,25 +124,19 @@ class Dataset:
             groups[index] = np.ndarray(position.shape, np.float32, content, start), kind
 
     def _open(self, split: str, files: ExitStack) -> list[tuple[Any, Any]]:
-        import h5py
-
-        path, dim = split_file(self.path, split), self._description.box.dim
+        found, dim = files.enter_context(self._store.arrays(split)), self._description.box.dim
         groups = []
-        with reading_hdf5(path):
-            file = files.enter_context(h5py.File(path, "r"))
-            for name in sorted(file, key=lambda name: (len(name), name)):
-                position, kind = (
-                    file.get(f"{name}/{key}") for key in ("position", "particle_type")
-                )
+        with self._store.reading(split):
+            for name in sorted(found, key=lambda name: (len(name), name)):
+                position, kind = found[name]
                 if not (
-                    all(isinstance(x, h5py.Dataset) for x in (position, kind))
-                    and all(x.dtype.kind in "fiu" for x in (position, kind))
+                    all(x is not None and x.dtype.kind in "fiu" for x in (position, kind))
                     and kind.ndim == 1
-                    and position.shape[1:] == (len(kind), dim)
+                    and position.shape[1:] == (kind.shape[0], dim)
                 ):
                     raise SphlabError(
-                        f"{name!r} in {path} is not a trajectory. Each must be a group with "
-                        f"position [frames, N, {dim}] and particle_type [N]."
+                        f"{name!r} in {self._store.path(split)} is not a trajectory. Each must be "
+                        f"a group with position [frames, N, {dim}] and particle_type [N]."
                     )
                 groups.append((position, kind))
         return groups

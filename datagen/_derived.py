@@ -4,17 +4,16 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from cases._common.writing import prepare_folder, write_json, writing_to
+from cases._common.writing import write_json
 from datagen._dataset import Dataset
-from datagen._frame_store import FRAME_DTYPE, split_file
+from datagen._folder import drafted
 from datagen._metadata import FORCE, FORMAT_VERSION, METADATA, force_source
 from datagen._plan import SPLITS
-from sph import SphlabError
+from datagen._stores import FRAME_DTYPE, STORES
 
 
 def write_derived(
@@ -30,14 +29,10 @@ def write_derived(
     """
     import h5py
 
-    names = [*(split_file(Path(), name).name for name in SPLITS), FORCE, METADATA]
-    if any((folder / name).exists() for name in names):
-        raise SphlabError(f"{folder} already holds a dataset. Choose another --out, or delete it.")
-    prepare_folder(folder)
-    with writing_to(folder), TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
-        draft, lengths = Path(scratch), []
+    with drafted(folder) as draft:
+        store, lengths = STORES["h5"](draft), []
         for name in SPLITS:
-            with split_file(draft, name).open("w+b") as raw, h5py.File(raw, "w") as file:
+            with store.path(name).open("w+b") as raw, h5py.File(raw, "w") as file:
                 for n, (position, kind) in enumerate(trajectories if name == split else ()):
                     file[f"{n:05d}/position"] = position.astype(FRAME_DTYPE)
                     file[f"{n:05d}/particle_type"] = kind
@@ -56,6 +51,3 @@ def write_derived(
             "num_trajs_test": len(lengths),
         }
         write_json(draft / METADATA, source.metadata | sizes | {"sphlab": ours | origin})
-        for name in names:
-            if (draft / name).exists():
-                (draft / name).replace(folder / name)

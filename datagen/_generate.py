@@ -1,20 +1,22 @@
 """From a case to a finished dataset."""
 
 import logging
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from cases import Case, Sampling
 from cases._common.writing import PathLike, write_atomically, write_json, writing_to
-from datagen import _folder, _frame_store
+from datagen import _cluster, _folder, _runner
+from datagen._checkpoint import Ledger, Progress
 from datagen._dataset import PARTIAL
 from datagen._metadata import FORCE, METADATA, force_source, metadata
-from datagen._plan import Plan
+from datagen._plan import SPLITS, Plan
 from datagen._resources import require_disk, runs_that_fit, size_text
-from datagen._runner import Progress, Runner
 from datagen._statistics import statistics
-from sph import Solver
-from sph._errors import require_count
+from datagen._stores import FRAME_DTYPE, STORES, Layout, Store
+from sph import Solver, SphlabError
+from sph._errors import require_choice, require_count
 from sph._hardware import available_cores
 
 JAX_WORKERS = 4  # at most: XLA has threads of its own, and each worker holds large buffers
@@ -34,7 +36,9 @@ def generate(
     recipe: str = "published",
     engine: str = "auto",
     precision: int = 32,
+    format: str | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Path:
@@ -43,6 +47,8 @@ def generate(
     The same call resumes an interrupted one, and does nothing if the dataset is already there.
     Anything else in the way is replaced only with `overwrite`, once the new dataset is whole.
     `jobs` is the number of cores to use; the data does not depend on it.
+    With the address of a Dask `scheduler`, its workers simulate and write the trajectories.
+    `format` is "h5" or "zarr". A scheduler needs "zarr", which is then the default.
     `progress` is called now and then with the share of the work that is done.
     """
     folder = Path("datasets", case.name) if out is None else Path(out)
@@ -53,25 +59,46 @@ def generate(
     plan = Plan(case, sampling, recipe, seed, solver)
     cores = available_cores() if jobs is None else jobs
     require_count("jobs", cores, 1)
-    workers = min(runs_that_fit(case, solver), JAX_WORKERS if solver.engine == "jax" else cores)
+    store = _store(folder / PARTIAL, format, scheduler)
+    fitting = runs_that_fit(case, solver) if scheduler is None else 1  # workers check their own
+    workers = min(fitting, JAX_WORKERS if solver.engine == "jax" else cores)
+    progress = progress or (lambda _: None)
 
-    with writing_to(folder), _folder.claimed(folder):
-        partial = folder / PARTIAL
-        if _folder.can_resume(folder, plan, overwrite):
+    with (
+        nullcontext() if scheduler is None else _cluster.connected(scheduler) as client,
+        writing_to(folder),
+        _folder.claimed(folder),
+    ):
+        if _folder.can_resume(folder, plan, store, overwrite):
             log.info("Resuming %s.", folder)
-        elif not overwrite and _folder.is_finished(folder, plan):
+        elif not overwrite and _folder.is_finished(folder, plan, store):
             _folder.discard_partial(folder)
             log.info("%s already holds this dataset.", folder)
             return folder
         else:
-            _begin(folder, plan)
-        if not (partial / METADATA).exists():
-            runner = Runner(plan, partial)
-            _describe(
-                partial, plan, runner.finish_all(cores, workers, progress or (lambda _: None))
-            )
-        _folder.publish(folder, forced=solver.scheme.body_force is not None)
+            _begin(folder, plan, store)
+        if not (store.folder / METADATA).exists():
+            ledger = Ledger(plan, store)
+            if client is None:
+                _runner.finish_all(ledger, cores, workers, progress)
+            else:
+                _cluster.finish_all(client, ledger, jobs, progress)
+            store.tidy()
+            _describe(store, plan, [point.failures for point in ledger.points])
+        _folder.publish(folder, store, forced=solver.scheme.body_force is not None)
     return folder
+
+
+def _store(partial: Path, format: str | None, scheduler: str | None) -> Store:
+    if format is None:
+        format = "h5" if scheduler is None else "zarr"
+    require_choice("format", format, tuple(STORES))
+    if scheduler is not None and format != "zarr":
+        raise SphlabError(
+            "Several machines cannot write one HDF5 file. Use --format zarr with --scheduler, "
+            "and convert afterwards with `sphgen export`."
+        )
+    return STORES[format](partial)
 
 
 def _sampling(
@@ -83,10 +110,10 @@ def _sampling(
     return replace(default, **{name: value for name, value in given.items() if value is not None})
 
 
-def _begin(folder: Path, plan: Plan) -> None:
+def _begin(folder: Path, plan: Plan, store: Store) -> None:
     case, sampling, partial = plan.case, plan.sampling, folder / PARTIAL
     particle_type = case.lattice().particle_type[case.stored()]
-    frame_size = len(particle_type) * case.dim * _frame_store.FRAME_DTYPE.itemsize
+    frame_size = len(particle_type) * case.dim * FRAME_DTYPE.itemsize
     size = sampling.trajectories * (sampling.frames * frame_size + particle_type.nbytes)
     require_disk(folder, size)
     _folder.discard_partial(folder)
@@ -96,13 +123,17 @@ def _begin(folder: Path, plan: Plan) -> None:
         *(size_text(size), plan.solver.engine),
     )
     partial.mkdir()
-    _frame_store.lay_out(partial, plan, particle_type)
-    write_json(partial / _folder.PLAN, plan.settings())
+    for split in SPLITS:
+        lengths = [len(segment.frames) for _, segment in plan.trajectories(split)]
+        store.lay_out(split, [Layout(frames, particle_type, case.dim) for frames in lengths])
+    write_json(partial / _folder.PLAN, plan.settings() | {"format": store.format})
 
 
-def _describe(partial: Path, plan: Plan, failures: list[list[str]]) -> None:
-    scheme = plan.solver.scheme
+def _describe(store: Store, plan: Plan, failures: list[list[str]]) -> None:
+    scheme, partial = plan.solver.scheme, store.folder
     if scheme.body_force:
         write_atomically(partial / FORCE, force_source(scheme.body_force).encode())
-    with _frame_store.trajectories(partial, "train") as train:
-        write_json(partial / METADATA, metadata(plan, statistics(train, scheme.box), failures))
+    with store.arrays("train") as train, store.reading("train"):
+        pairs = ((train[name][0], train[name][1][:]) for name in sorted(train, key=int))
+        found = statistics(pairs, scheme.box)
+    write_json(partial / METADATA, metadata(plan, found, failures))

@@ -1,25 +1,23 @@
-"""Carrying out the runs of a plan, side by side, from wherever they stand."""
+"""Carrying out the runs of a plan on this machine, side by side, from wherever they stand."""
 
-import logging
+import math
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from pathlib import Path
 
-from datagen import _checkpoint, _frame_store
-from datagen._checkpoint import Checkpoint
+from datagen import _run
+from datagen._checkpoint import Ledger, Progress
 from datagen._plan import STEPS_PER_FRAME, Plan
 from sph import BlowUpError, Solver, State
-
-Progress = Callable[[float], None]  # is told which share of the work, from 0 to 1, is done
+from sph._hardware import default_engine
 
 CHECKPOINT_SECONDS = 2.0
-SEEDS_PER_RUN = 6  # if so many in a row blow up, it is the case and not the seed
-RELAXATION_FRAMES = 10  # what the start costs, for the progress report
+BATCH_PARTICLES = 250_000  # on an accelerator at once: one or two GB in 3D
 
-log = logging.getLogger("sphlab")
+Company = Callable[[], AbstractContextManager[None]]
 
 
 class _Stopped(Exception):
@@ -38,86 +36,69 @@ class _StoppableSolver(Solver):
         return state
 
 
-class Runner:
+def finish_all(ledger: Ledger, cores: int, most_workers: int, progress: Progress) -> None:
     """Workers are threads: both engines release the GIL, and so they share the compiled code."""
+    workers = max(1, min(cores, most_workers, len(ledger.open_runs)))
+    template, threads = ledger.plan.solver, cores // workers
+    company: Company = nullcontext
+    if (width := _batch_width(ledger.plan)) > 1:
+        from sph._jax import Batch
 
-    def __init__(self, plan: Plan, folder: Path) -> None:
-        self._plan, self._folder = plan, folder
-        self._offsets = _frame_store.offsets(folder)
-        self._stored = plan.case.stored()
-        self._points = [_checkpoint.load(folder, n) for n in range(plan.sampling.trajectories)]
+        workers, company = width, Batch(width).joined
+    solver = _StoppableSolver(
+        template.scheme,
+        engine=template.engine,
+        precision=template.precision,
+        threads=threads,
+        stop=threading.Event(),
+    )
+    progress(ledger.share_done)
+    pool = ThreadPoolExecutor(workers)
+    try:
+        pending = {pool.submit(_finish, ledger, n, solver, company) for n in ledger.open_runs}
+        while pending:
+            done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            progress(ledger.share_done)
+    finally:
+        solver.stop.set()
+        pool.shutdown(cancel_futures=True)
 
-    @property
-    def share_done(self) -> float:
-        done = sum(point.frame + RELAXATION_FRAMES for point in self._points if point.frame >= 0)
-        return done / (len(self._points) * (self._plan.last_frame + RELAXATION_FRAMES))
 
-    def finish_all(self, cores: int, most_workers: int, progress: Progress) -> list[list[str]]:
-        """Complete every run, and return for each the reasons why seeds were replaced."""
-        open_runs = [n for n, p in enumerate(self._points) if p.frame < self._plan.last_frame]
-        workers = max(1, min(cores, most_workers, len(open_runs)))
-        template = self._plan.solver
-        solver = _StoppableSolver(
-            template.scheme,
-            engine=template.engine,
-            precision=template.precision,
-            threads=cores // workers,
-            stop=threading.Event(),
-        )
-        progress(self.share_done)
-        pool = ThreadPoolExecutor(workers)
+def _batch_width(plan: Plan) -> int:
+    """It depends on the plan alone, since another width may round differently."""
+    if plan.solver.engine != "jax" or default_engine() != "jax":
+        return 1
+    runs, most = plan.sampling.trajectories, BATCH_PARTICLES // len(plan.case.stored())
+    return math.ceil(runs / math.ceil(runs / max(1, most)))
+
+
+def _finish(ledger: Ledger, number: int, solver: Solver, company: Company) -> None:
+    while True:
         try:
-            pending = {pool.submit(self._finish, run, solver) for run in open_runs}
-            while pending:
-                done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-                progress(self.share_done)
-        finally:
-            solver.stop.set()
-            pool.shutdown(cancel_futures=True)
-        return [point.failures for point in self._points]
+            with company():
+                return _simulate(ledger, number, solver)
+        except BlowUpError as error:
+            point = ledger.points[number]
+            ledger.points[number] = _run.with_next_seed(ledger.plan, number, point, error)
+            ledger.save(number)
 
-    def _finish(self, run: int, solver: Solver) -> None:
-        plan = self._plan
-        while True:
-            failures = self._points[run].failures
-            seed = plan.seed_of(run, len(failures))
+
+def _simulate(ledger: Ledger, number: int, solver: Solver) -> None:
+    with _run.opened(ledger.plan, ledger.store, number, ledger.points[number]) as run:
+
+        def save() -> None:
+            run.sync()  # first, so that a checkpoint never vouches for a lost frame
+            ledger.save(number)
+
+        saved = time.monotonic()
+        while not run.finished:
             try:
-                return self._simulate(run, seed, solver)
-            except BlowUpError as error:
-                if plan.sampling.trajectories == 1 or len(failures) + 1 >= SEEDS_PER_RUN:
-                    tried = f", like the {len(failures)} seeds before it" if failures else ""
-                    message = f"Seed {seed} failed{tried}. {error} The frames so far are kept."
-                    raise BlowUpError(message, error.time, error.particle) from None
-                replacement = plan.seed_of(run, len(failures) + 1)
-                log.warning("Seed %d is replaced by seed %d. %s", seed, replacement, error)
-                self._points[run] = Checkpoint(failures=[*failures, str(error)])
-                _checkpoint.save(self._folder, run, self._points[run])
-
-    def _simulate(self, run: int, seed: int, solver: Solver) -> None:
-        plan, point = self._plan, self._points[run]
-        with _frame_store.FrameWriter(self._folder, self._offsets, plan, run) as writer:
-
-            def save() -> None:
-                writer.sync()  # first, so that a checkpoint never vouches for a lost frame
-                _checkpoint.save(self._folder, run, point)
-
-            saved = time.monotonic()
-            while point.frame < plan.last_frame:
-                try:
-                    if point.state is None:
-                        state = plan.case.start(seed, solver)
-                    else:
-                        state = solver.advance(point.state, STEPS_PER_FRAME)
-                    plan.case._require_contained(state)
-                except (_Stopped, BlowUpError):
-                    save()
-                    raise
-                position = state.position[self._stored].astype(_frame_store.FRAME_DTYPE)
-                writer.write(point.frame + 1, solver.scheme.box.wrap(position))
-                point.frame += 1
-                point.state = state if point.frame < plan.last_frame else None
-                if point.state is None or time.monotonic() - saved > CHECKPOINT_SECONDS:
-                    save()
-                    saved = time.monotonic()
+                run.add_frame(solver)
+            except (_Stopped, BlowUpError):
+                save()
+                raise
+            if run.finished or time.monotonic() - saved > CHECKPOINT_SECONDS:
+                save()
+                saved = time.monotonic()

@@ -20,7 +20,7 @@ def statistics(trajectories: Iterable[tuple[Any, np.ndarray]], box: Box) -> dict
     for position, particle_type in trajectories:
         fluid = np.flatnonzero(particle_type == ParticleType.FLUID)
         block = max(8, BLOCK_VALUES // (len(particle_type) * box.dim))
-        for start in range(0, len(position) - 1, block):
+        for start in range(0, position.shape[0] - 1, block):
             frames = position[start : start + block + 2].take(fluid, axis=1).astype(np.float64)
             velocity = box.nearest_image(np.diff(frames, axis=0))
             for name, values in (("vel", velocity[:block]), ("acc", np.diff(velocity, axis=0))):

@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from cases._common.extras import require_extra
 from learn._choices import TRACKERS
-from learn._extras import require_extra
 from sph import SphlabError
 from sph._errors import require_choice
 

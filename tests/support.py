@@ -1,10 +1,12 @@
 import hashlib
+import socket
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+import cases
 import sph
 
 COARSE_DX = {
@@ -20,6 +22,21 @@ COARSE_DX = {
     "hydrostatic": 1 / 8,
 }
 BENCHMARK = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "tgv3d", "rpf3d", "ldc3d")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unlucky(type(cases.get("tgv2d"))):
+    """Seed 1 starts with a bullet in it."""
+
+    def start(self, seed=0, solver=None):
+        state = super().start(seed, solver)
+        state.velocity[5] += 1e3 * (seed == 1)
+        return state
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
 
 
 def shaken(case, seed=0, amount=0.05):

@@ -1,12 +1,13 @@
 import importlib.util
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import h5py
 import numpy as np
 import pytest
-from support import BENCHMARK, COARSE_DX, digests
+from support import BENCHMARK, COARSE_DX, Unlucky, digests
 
 import cases
 import datagen
@@ -166,14 +167,33 @@ def test_a_failed_replacement_leaves_the_old_dataset(tmp_path):
     np.testing.assert_array_equal(frames(tmp_path), before)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Unlucky(type(TINY)):
-    """Seed 1 starts with a bullet in it."""
+def test_an_accelerator_takes_trajectories_in_batches(tmp_path, monkeypatch):
+    from sph._jax import Batch
 
-    def start(self, seed=0, solver=None):
-        state = super().start(seed, solver)
-        state.velocity[5] += 1e3 * (seed == 1)
-        return state
+    def generated(name):
+        options = {"engine": "jax", "trajectories": 5, "frames": 3}
+        return datagen.generate(Unlucky(**vars(TINY)), tmp_path / name, **options)
+
+    def counted(self, requests):
+        sizes.append(len(requests))
+        answer(self, requests)
+
+    def positions(folder):
+        with datagen.Dataset(folder) as dataset:
+            assert [x["seed"] for x in dataset.info()["failed_seeds"]] == [1]
+            return np.array([dataset.positions("train", n) for n in range(3)])
+
+    sizes, answer, alone = [], Batch._answer, generated("alone")
+    monkeypatch.setattr(Batch, "_answer", counted)
+    monkeypatch.setattr("datagen._runner.default_engine", lambda: "jax")
+    monkeypatch.setattr("datagen._runner.BATCH_PARTICLES", 400)
+    together = generated("together")
+    assert max(sizes) == 3
+    gap = TINY.box.nearest_image(positions(together) - positions(alone))
+    assert np.abs(gap).max() < 1e-2 * TINY.dx
+
+    monkeypatch.setattr("datagen._runner.ThreadPoolExecutor", lambda _: ThreadPoolExecutor(1))
+    assert digests(generated("without-company")) == digests(together)
 
 
 def test_a_seed_that_blows_up_is_replaced_and_recorded(tmp_path, caplog):

@@ -29,6 +29,14 @@ def test_files_of_format_1_still_open():
     assert [state.time, *state.acceleration[0]] == expected["state"]
 
 
+def test_a_zarr_store_of_format_1_still_opens():
+    with datagen.Dataset(DATASET) as plain, datagen.Dataset(FORMAT_1 / "dataset-zarr") as stored:
+        for split in ("train", "valid", "test"):
+            assert stored.shapes(split) == plain.shapes(split)
+            assert (stored.positions(split, 0) == plain.positions(split, 0)).all()
+            assert (stored.particle_types(split, 0) == plain.particle_types(split, 0)).all()
+
+
 @pytest.mark.parametrize("model", ["segnn-1-4", "segnn-1-4-l2", "egnn-2-4", "painn-2-4"])
 def test_runs_of_format_2_predict_as_they_did(model):
     assert error(FORMAT_2 / model) == pytest.approx(ERRORS[model], rel=1e-4)

@@ -13,7 +13,8 @@ from support import assert_one_error, assert_succeeds, command, digests, run
 import cases
 import datagen
 import sph
-from datagen import _checkpoint, _frame_store
+from datagen import _checkpoint
+from datagen._run import Run
 
 TINY = cases.get("rpf2d").with_dx(0.1)
 SIZE = {"frames": 12, "warmup": 2}
@@ -60,15 +61,13 @@ def failing(function, countdown, error):
 
 def test_a_full_disk_resumes_without_redoing_saved_frames(engine, tmp_path, monkeypatch):
     expected = digests(datagen.generate(TINY, tmp_path / "whole", engine=engine, **SIZE))
-    folder, write = tmp_path / "full", _frame_store.FrameWriter.write
+    folder, write = tmp_path / "full", Run.add_frame
     monkeypatch.setattr("datagen._runner.CHECKPOINT_SECONDS", -1)
-    monkeypatch.setattr(
-        _frame_store.FrameWriter, "write", failing(write, [9], OSError(errno.ENOSPC, ""))
-    )
+    monkeypatch.setattr(Run, "add_frame", failing(write, [9], OSError(errno.ENOSPC, "")))
     with pytest.raises(sph.SphlabError, match=r"No space left.*same command"):
         datagen.generate(TINY, folder, engine=engine, **SIZE)
     assert_not_whole(folder)
-    monkeypatch.setattr(_frame_store.FrameWriter, "write", failing(write, [5], AssertionError))
+    monkeypatch.setattr(Run, "add_frame", failing(write, [5], AssertionError))
     assert digests(datagen.generate(TINY, folder, engine=engine, **SIZE)) == expected
 
 

@@ -239,7 +239,7 @@ def test_tensorboard_and_wandb_get_the_curves_offline(small_dataset, tmp_path, m
 
 
 def test_a_missing_extra_is_named_before_any_work(small_dataset, tmp_path, monkeypatch):
-    monkeypatch.setattr("learn._extras.find_spec", lambda _: None)
+    monkeypatch.setattr("cases._common.extras.find_spec", lambda _: None)
     for option, extra in (({"log": "wandb"}, "wandb"), ({"neighbours": "jax-md"}, "neighbours")):
         with pytest.raises(sph.SphlabError, match=rf"pip install \"\.\[{extra}]"):
             learn.train(small_dataset, tmp_path / "run", **SMALL | option)

@@ -8,8 +8,8 @@ from importlib import import_module
 
 import numpy as np
 
+from cases._common.extras import require_extra
 from learn._choices import SEARCHES
-from learn._extras import require_extra
 from sph import Box
 from sph._errors import require_choice
 
