@@ -3,8 +3,9 @@
 The kernel exp(-d² / epsilon) is a product over the axes, and along each the convolution of two
 narrower Gaussians. On a grid that is fine enough, the trapezoid rule gives that integral to 1e-5
 of itself, however small it is. So the kernel is applied by spreading to a grid and gathering
-from it, with no N x N matrix. This sums over all periodic images, not the nearest one. In a box
-so thin that the two differ, the matrix is formed after all.
+from it, with no N x N matrix. This sums over all periodic images, not the nearest one. Along an
+axis so thin that the two differ, the kernel has a kink at half the box, and a Fourier series takes
+the grid's place. That rounds the kink off, so small clouds use the matrix, which is exact.
 """
 
 import functools
@@ -27,6 +28,9 @@ THRESHOLD, MAX_ITERATIONS = 1e-4, 2000
 SPACING, REACH = 0.45, 2.0  # of the grid, and of its margin on an open axis; in sqrt(epsilon)
 FAR_IMAGES = 1e-3  # the most that the kernel may be at half the box; the error is about as large
 LARGEST_GRID, LARGEST_MATRIX = 200_000, 20_000  # points
+WHOLE_MODES, MODES = 6, 12  # of a series: the Gaussian's own, and with those that fade out
+
+Grid = list[np.ndarray | None]  # the points along each axis; None on a thin one
 
 
 class Divergence(NamedTuple):
@@ -42,10 +46,12 @@ def divergence(box: Box, x: np.ndarray, y: np.ndarray, epsilon: float | None = N
     if np.array_equal(x, y):
         return Divergence(0.0, epsilon, True)
     grid = _grid(box, np.vstack([x, y]), epsilon)
+    if grid and any(points is None for points in grid) and len(x) <= LARGEST_MATRIX:
+        grid = None
     if grid is None and len(x) > LARGEST_MATRIX:
         raise SphlabError(
-            f"In this box the Sinkhorn divergence needs a matrix, which is limited to "
-            f"{LARGEST_MATRIX} particles. Leave it out with --metrics mse,e_kin."
+            "For so scattered particles the Sinkhorn divergence needs a matrix, which is limited "
+            f"to {LARGEST_MATRIX} particles. Leave it out with --metrics mse,e_kin."
         )
     with jax.enable_x64():
         value, converged = _divergence(box, x, y, epsilon, grid, in_logs=False)
@@ -66,18 +72,21 @@ def mean_cost(box: Box, x: np.ndarray, y: np.ndarray) -> float:
     return float(total)
 
 
-def _grid(box: Box, points: np.ndarray, epsilon: float) -> list[np.ndarray] | None:
-    """Its points along each axis; None if it would be wrong or large."""
-    spans, width = [], math.sqrt(epsilon)
-    for along, size, periodic in zip(points.T, box.size, box.periodic, strict=True):
-        if periodic and math.exp(-(size**2) / (4 * epsilon)) > FAR_IMAGES:
-            return None
-        margin = REACH * width
-        spans.append((0, size) if periodic else (along.min() - margin, along.max() + margin))
-    counts = [2 * math.ceil((end - start) / (2 * SPACING * width)) for start, end in spans]
-    if math.prod(counts) > LARGEST_GRID:
+def _grid(box: Box, points: np.ndarray, epsilon: float) -> Grid | None:
+    """None if it would be large."""
+    spans, width = {}, math.sqrt(epsilon)
+    for axis, (along, size) in enumerate(zip(points.T, box.size, strict=True)):
+        if not box.periodic[axis]:
+            spans[axis] = along.min() - REACH * width, along.max() + REACH * width
+        elif math.exp(-(size**2) / (4 * epsilon)) <= FAR_IMAGES:
+            spans[axis] = 0, size
+    counts = {n: 2 * math.ceil((b - a) / (2 * SPACING * width)) for n, (a, b) in spans.items()}
+    if math.prod(counts.get(n, 2 * MODES - 1) for n in range(box.dim)) > LARGEST_GRID:
         return None
-    return [np.linspace(a, b, n, False) for (a, b), n in zip(spans, counts, strict=True)]
+    return [
+        np.linspace(*spans[n], counts[n], endpoint=False) if n in spans else None
+        for n in range(box.dim)
+    ]
 
 
 def _divergence(
@@ -101,8 +110,9 @@ def _solver(box: Box, in_logs: bool) -> Any:
             matrix = jnp.exp(-_cost(box, x, y) / epsilon).astype(jnp.float32)
             geometry = _Kernel((matrix,), epsilon)
         else:
-            factors = (*_factors(box, grid, x, epsilon), *_factors(box, grid, y, epsilon))
-            geometry = _Kernel(factors, epsilon)
+            of_x = _factors(box, grid, x, epsilon, weighted=True)
+            of_y = _factors(box, grid, y, epsilon, weighted=False)
+            geometry = _Kernel((*of_x, *of_y), epsilon)
         out = Sinkhorn(
             lse_mode=in_logs,
             threshold=THRESHOLD,
@@ -126,12 +136,28 @@ def _cost(box: Box, x: jax.Array, y: jax.Array) -> Any:
     return sum(_offsets(box, n, x[:, n], y[:, n]) ** 2 for n in range(box.dim))
 
 
-def _factors(box: Box, grid: Any, x: jax.Array, epsilon: Any) -> tuple[jax.Array, jax.Array]:
+def _series(size: float, x: jax.Array, epsilon: Any, weighted: bool) -> jax.Array:
+    """Cosines and sines of positions on a thin axis; if `weighted`, times the kernel's spectrum."""
+    modes, angles = np.r_[0:MODES, 1:MODES], 2 * np.pi / size * x[:, None] * np.arange(MODES)[None]
+    waves = jnp.hstack([jnp.cos(angles), jnp.sin(angles[:, 1:])])
+    if not weighted:
+        return waves
+    spectrum = jnp.fft.rfft(jnp.exp(-((np.fft.fftfreq(4096) * size) ** 2) / epsilon)).real / 4096
+    fading = np.cos(np.pi / 2 * np.clip((modes - WHOLE_MODES) / (MODES - WHOLE_MODES), 0, 1)) ** 2
+    return waves * (spectrum[modes] * fading * np.where(modes, 2, 1))[None]
+
+
+def _factors(
+    box: Box, grid: Any, x: jax.Array, epsilon: Any, weighted: bool
+) -> tuple[jax.Array, jax.Array]:
     """A particle's weights on the grid: along the first axis, and across the others."""
     along = []
     for n, points in enumerate(grid):
-        norm = jnp.sqrt(2 * (points[1] - points[0]) / jnp.sqrt(jnp.pi * epsilon))
-        weights = norm * jnp.exp(-2 * _offsets(box, n, x[:, n], points) ** 2 / epsilon)
+        if points is None:
+            weights = _series(box.size[n], x[:, n], epsilon, weighted)
+        else:
+            norm = jnp.sqrt(2 * (points[1] - points[0]) / jnp.sqrt(jnp.pi * epsilon))
+            weights = norm * jnp.exp(-2 * _offsets(box, n, x[:, n], points) ** 2 / epsilon)
         along.append(weights.astype(jnp.float32))
     across = along[1] if box.dim == 2 else along[1][:, :, None] * along[2][:, None]
     return along[0], across.reshape(len(x), -1)

@@ -38,22 +38,30 @@ def plain_divergence(box, x, y, epsilon=None):
 
 
 @pytest.mark.parametrize(
-    ("box", "has_grid"),
+    ("box", "largest_matrix"),
     [
-        (sph.Box((1, 2)), True),
-        (sph.Box((1, 1, 1), (True, False, True)), True),
-        (sph.Box((1, 2, 0.5)), False),
+        (sph.Box((1, 2)), 0),
+        (sph.Box((1, 1, 1), (True, False, True)), 0),
+        (sph.Box((1, 2, 0.5)), 0),
+        (sph.Box((1, 2, 0.5)), 100),
     ],
 )
-def test_sinkhorn_equals_the_dense_computation(box, has_grid):
+def test_sinkhorn_equals_the_dense_computation(box, largest_matrix, monkeypatch):
+    monkeypatch.setattr(_sinkhorn, "LARGEST_MATRIX", largest_matrix)
     rng = np.random.default_rng(0)
     x = rng.random((100, box.dim)) * box.size
     y = x + rng.normal(0, 0.02, x.shape)
     found = _sinkhorn.divergence(box, x, y)
-    assert (_sinkhorn._grid(box, x, found.epsilon) is not None) == has_grid
     value, epsilon = plain_divergence(box, x, y)
     assert found == (pytest.approx(value, rel=5e-3), pytest.approx(epsilon), True)
     assert _sinkhorn.divergence(box, x, x).value == 0
+
+
+def test_sinkhorn_of_nearly_equal_clouds_is_not_negative():
+    box, rng = sph.Box((1, 1)), np.random.default_rng(0)
+    x = rng.random((40, 2))
+    values = [_sinkhorn.divergence(box, x, rng.normal(x, 1e-7)).value for _ in range(12)]
+    assert min(values) == 0 and max(values) < 1e-7
 
 
 def test_sinkhorn_at_a_small_epsilon_is_finite_and_says_if_it_did_not_converge():
