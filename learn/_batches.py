@@ -24,10 +24,16 @@ class Sample(NamedTuple):
 
 
 class Batches:
-    """Each epoch visits every window once. A batch depends only on the settings and the step."""
+    """Each epoch visits every window once. A batch depends only on the settings and the step.
 
-    def __init__(self, dataset: Dataset, features: Features, settings: Settings) -> None:
+    With a `share`, only those samples of each batch are made.
+    """
+
+    def __init__(
+        self, dataset: Dataset, features: Features, settings: Settings, share: range | None = None
+    ) -> None:
         self._features, self._settings = features, settings
+        self._share = range(settings.batch_size) if share is None else share
         self._odds = np.trim_zeros(
             np.divide(settings.push_forward, sum(settings.push_forward)), "b"
         )
@@ -37,7 +43,7 @@ class Batches:
     def __getitem__(self, step: int) -> list[Sample]:
         seed, size = self._settings.seed, self._settings.batch_size
         pushes = np.random.default_rng([seed, 2, step]).choice(len(self._odds), p=self._odds)
-        return [self._sample(step * size + n, pushes) for n in range(size)]
+        return [self._sample(step * size + n, pushes) for n in self._share]
 
     def starting_at(self, step: int) -> Generator[list[Sample], None, None]:
         """Close it before the dataset."""

@@ -70,7 +70,7 @@ def _sphlearn() -> None:
 @click.option("--preset", type=click.Choice(PRESETS), help="Settings for this model and dataset.")
 @click.option("--learning-rate", type=float, help="At the start.  [default: the paper's]")
 @click.option("--decay-steps", type=int, help="For the rate to fall tenfold.  [default: 100000]")
-@click.option("--batch-size", type=int, help="[default: 1]")
+@click.option("--batch-size", type=int, help="For each device.  [default: 1]")
 @click.option("--data-fraction", type=float, help="Of the training split.  [default: 1]")
 @click.option("--noise", type=float, help="Of the random walk on the inputs.  [default: 0.0003]")
 @click.option(
@@ -93,6 +93,10 @@ def _sphlearn() -> None:
 @click.option(
     "--log", type=click.Choice(TRACKERS), multiple=True, help="Send the curves there too."
 )
+@click.option("--devices", default=1, help="Of this process, to share each batch among.")
+@click.option("--coordinator", metavar="HOST:PORT", help="Where several processes meet.")
+@click.option("--processes", type=int, help="How many meet there.")
+@click.option("--process-id", type=int, help="From 0, which runs on HOST and writes the run.")
 def _train(log: tuple[str, ...], **options: Any) -> None:
     """Train a model, and keep the checkpoint with the best validation MSE20.
 

@@ -7,9 +7,11 @@ import haiku as hk
 import jax
 import jax.numpy as jnp
 import optax
+from jax.sharding import Mesh, PartitionSpec
 
 from learn._graph import Graph
 from learn._speed import compiled
+from learn._team import AXIS
 from sph import ParticleType
 
 WEIGHT_DECAY = 1e-8
@@ -27,21 +29,34 @@ def fluid_loss(prediction: jax.Array, target: jax.Array, particle_type: jax.Arra
     )
 
 
-def make_update(model: hk.Transformed) -> Callable[..., tuple[Any, Any, jax.Array]]:
+def make_update(
+    model: hk.Transformed, mesh: Mesh | None = None
+) -> Callable[..., tuple[Any, Any, jax.Array]]:
     """Return `update(weights, moments, graphs, targets, rate) -> (weights, moments, loss)`.
 
     Graphs and targets are stacked along a first axis. They are taken one after the other, so a
     batch needs no more memory than one graph. The loss is NaN if the gradient is not finite.
+    With a `mesh`, each device takes its part of that axis, and all get the mean gradient.
     """
 
     @jax.value_and_grad
     def sloped_loss(weights: hk.Params, graph: Graph, target: jax.Array) -> jax.Array:
         return fluid_loss(model.apply(weights, graph), target, graph.particle_type)
 
+    def mean_slope(weights: Any, graphs: Graph, targets: Any) -> Any:
+        each = jax.lax.map(lambda sample: sloped_loss(weights, *sample), (graphs, targets))
+        mean = jax.tree.map(lambda x: x.mean(axis=0), each)
+        return mean if mesh is None else jax.lax.pmean(mean, AXIS)
+
+    whole, parts = PartitionSpec(), PartitionSpec(AXIS)
+    slope: Any = mean_slope
+    if mesh is not None:
+        specs = whole, parts, parts
+        slope = jax.shard_map(slope, mesh=mesh, in_specs=specs, out_specs=whole, check_vma=False)
+
     @compiled
     def update(weights: Any, moments: Any, graphs: Graph, targets: Any, rate: float) -> Any:
-        each = jax.lax.map(lambda sample: sloped_loss(weights, *sample), (graphs, targets))
-        loss, gradient = jax.tree.map(lambda x: x.mean(axis=0), each)
+        loss, gradient = slope(weights, graphs, targets)
         change, moments = ADAMW.update(gradient, moments, weights)
         loss = jnp.where(jnp.isfinite(optax.tree.norm(gradient)), loss, jnp.nan)
         return jax.tree.map(lambda w, c: w + rate * c, weights, change), moments, loss

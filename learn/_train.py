@@ -1,9 +1,13 @@
 """From the options of a training to its run folder."""
 
+import json
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from hashlib import sha256
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cases._common.writing import PathLike
 from datagen import Dataset
@@ -11,11 +15,14 @@ from learn import _run_folder
 from learn._config_file import KEYS, read_options
 from learn._default_data import default_dataset
 from learn._features import Features, encoding_for
+from learn._joining import joined
 from learn._models import Network, find_model
 from learn._searches import Search
-from learn._settings import layered, settings_for
+from learn._settings import Options, layered, settings_for
+from learn._team import Team
 from learn._trackers import require_trackers, tracking
 from learn._training import Training
+from sph import SphlabError
 
 _log = logging.getLogger("sphlab")
 
@@ -43,6 +50,10 @@ def train(
     seed: int | None = None,
     neighbours: str | None = None,
     log: Sequence[str] | str | None = None,
+    devices: int = 1,
+    coordinator: str | None = None,
+    processes: int | None = None,
+    process_id: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Path:
     """Train for `steps` or `minutes`, and return the run folder. An unfinished run is resumed.
@@ -51,10 +62,18 @@ def train(
     `config`, else from the `preset`, else it has the flag's default: gns-5-64 for ten minutes.
     `data` defaults to `datasets/tgv2d`, where a quick dataset is generated if there is none.
     `out` defaults to a folder under `runs`. `model` can also be a Haiku function of a `Graph`.
+    Each of the `devices`, in each of the `processes`, adds `batch_size` samples to a batch.
     `progress` is called after each step with the share of the budget that is spent.
     """
     given = {key: value for key, value in locals().items() if key in KEYS}
     options = layered({} if config is None else read_options(Path(config)), given)
+    if (processes or 1) > 1 and "data" not in options:
+        raise SphlabError("Several processes cannot make a dataset together. Give --data.")
+    with joined(devices, coordinator, processes, process_id) as team:
+        return _train(options, team, progress or (lambda _: None))
+
+
+def _train(options: Options, team: Team, progress: Callable[[float], None]) -> Path:
     data, out, preset = (options.pop(key, None) for key in ("data", "out", "preset"))
     chosen = find_model(options.pop("model", "gns-5-64"))
     search, trackers = Search(options.pop("neighbours", "kdtree")), options.pop("log", ())
@@ -64,17 +83,35 @@ def train(
     with Dataset(default_dataset() if data is None else data) as dataset:
         domain = dataset._description
         settings = settings_for(chosen, domain.name, preset, options)
+        settings = replace(settings, batch_size=settings.batch_size * team.size)
         encoding = encoding_for(
             domain, settings.noise, settings.magnitudes, settings.isotropic, settings.target
         )
-        training = Training(chosen, Features(encoding, domain, search), dataset, settings)
+        training = Training(chosen, Features(encoding, domain, search), dataset, settings, team)
         record = _run_folder.Config(chosen.name, dataset.path, encoding, asdict(settings))
-        name = f"{domain.name}-{chosen.label}"
-        with _run_folder.claimed(None if out is None else Path(out), name, record) as folder:
+        sizes = [dataset.shapes(split) for split in ("train", "valid")]
+        content = json.dumps([record.as_data() | {"data": None}, sizes])
+        team.require_same("settings or dataset", sha256(content.encode()).hexdigest())
+        with _claimed(team, out, f"{domain.name}-{chosen.label}", record) as folder:
+            run = Path(team.gather(str(folder))[0])
             size = f"{training.parameters:,} parameters"
-            _log.info("Training %s (%s) on %s, into %s.", chosen.label, size, dataset.path, folder)
+            _log.info("Training %s (%s) on %s, into %s.", chosen.label, size, dataset.path, run)
             dataset._unpack("train", folder)
             state = training.start(folder)
+            trackers = () if team.rank else trackers
             with tracking(trackers, folder, record.as_data(), state.step) as opened:
-                training.run(state, folder, opened, progress or (lambda _: None))
-    return folder
+                training.run(state, folder, opened, progress)
+    return run
+
+
+@contextmanager
+def _claimed(
+    team: Team, out: PathLike | None, name: str, record: _run_folder.Config
+) -> Iterator[Path]:
+    """The run folder, for the first process. The others need no access to it, and get a scratch."""
+    if team.rank:
+        with TemporaryDirectory(prefix="sphlab-") as scratch:
+            yield Path(scratch)
+    else:
+        with _run_folder.claimed(None if out is None else Path(out), name, record) as folder:
+            yield folder

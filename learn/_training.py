@@ -23,6 +23,7 @@ from learn._optimiser import ADAMW, make_update
 from learn._rollout import Surrogate, unroll
 from learn._settings import Settings
 from learn._speed import compiled
+from learn._team import Team
 from learn._trackers import Tracker
 from learn._windows import Window, Windows, longest
 from sph import SphlabError
@@ -51,18 +52,20 @@ class Training:
     """Making one checks that the model and the settings fit the dataset, and writes nothing."""
 
     def __init__(
-        self, model: Model, features: Features, dataset: Dataset, settings: Settings
+        self, model: Model, features: Features, dataset: Dataset, settings: Settings, team: Team
     ) -> None:
+        self._team = team
         self._budget = Budget(settings.steps, settings.minutes, settings.decay_steps)
         self._model, self._features, self._settings = model, features, settings
-        self._batches = Batches(dataset, features, settings)
+        self._batches = Batches(dataset, features, settings, team.share(settings.batch_size))
         length = max(HISTORY + 1, min(HISTORY + VALIDATION_HORIZON, longest(dataset, "valid")))
         self._valid = Windows(dataset, "valid", length, stride=length)
-        self._chosen = self._valid.spread(settings.validation_rollouts)
+        chosen = self._valid.spread(settings.validation_rollouts)
+        self._chosen = [chosen[n] for n in team.share(len(chosen))]
         self._horizon = length - HISTORY
         self._example = self._batches[0][0].graph
         self._shapes = model.shapes(self._example)
-        self._update = make_update(model.network)
+        self._update = make_update(model.network, team.mesh)
         self._surrogate = Surrogate(model.network, features, {})
         self._noted = 0.0
 
@@ -71,12 +74,10 @@ class Training:
         return sum(x.size for x in jax.tree.leaves(self._shapes))
 
     def start(self, folder: Path) -> State:
-        """The state in the folder, or else a new one."""
+        """The state in the first process's folder, or else a new one."""
         if (folder / LAST).exists():
             like = State(self._shapes, jax.eval_shape(ADAMW.init, self._shapes))
             state = State(**_checkpoints.load(folder / LAST, **like._asdict()))
-            log.info("Resuming at step %d.", state.step)
-            self._budget.began -= state.seconds
         else:
             key = jax.random.key(np.random.default_rng(self._settings.seed).integers(2**31))
             weights = compiled(self._model.network.init, once=True)(key, self._example)
@@ -84,6 +85,12 @@ class Training:
             steps = steps[:: self._settings.batch_size]
             padding = Padding().fitting([x.graph for n in steps for x in self._batches[n]])
             state = State(weights, compiled(ADAMW.init, once=True)(weights), padding, padding)
+        padding, rollout_padding, *counts = self._team.gather(state[2:])[0]
+        weights, moments = self._team.replicated(state[:2])
+        state = State(weights, moments, Padding(*padding), Padding(*rollout_padding), *counts)
+        if state.step:
+            log.info("Resuming at step %d.", state.step)
+        self._budget.began -= state.seconds
         _run_folder.rewind_history(folder, state.step)
         return state
 
@@ -96,6 +103,7 @@ class Training:
     ) -> None:
         budget, sound = self._budget, state  # `sound` has weights that gave a finite loss
         saved, quickest = budget.seconds, math.inf
+        in_turn = self._settings.batch_size // self._team.size
         try:
             with closing(self._batches.starting_at(state.step)) as batches:
                 while not state.finished:
@@ -105,9 +113,9 @@ class Training:
                     if not math.isfinite(after.loss_sum):
                         raise _not_finite(folder, state, sound)
                     # A rollout step takes under half of a training step on one graph.
-                    quickest = min(quickest, (budget.seconds - began) / self._settings.batch_size)
+                    quickest = min(quickest, (budget.seconds - began) / in_turn)
                     budget.reserve = quickest * len(self._chosen) * self._horizon / 2
-                    spent = budget.spent(after.step)
+                    (spent,) = self._team.largest(budget.spent(after.step))
                     after = self._record(
                         after._replace(finished=spent >= 1), rate, folder, trackers
                     )
@@ -125,21 +133,26 @@ class Training:
             raise
 
     def _step(self, state: State, batch: list[Sample], rate: float) -> State:
-        surrogate = self._surrogate
-        surrogate.weights, surrogate.padding = state.weights, state.rollout_padding
-        graphs = []
+        team, surrogate = self._team, self._surrogate
+        surrogate.weights, surrogate.padding = team.local(state.weights), state.rollout_padding
+        graphs, diverged = [], False
         for (positions, particle_type), graph, _ in batch:
             if len(positions) > HISTORY + 1:  # push forward
                 predicted = unroll(surrogate, Window(positions[:-1], particle_type))
-                if not np.isfinite(predicted).all():
-                    return state._replace(loss_sum=math.nan)
-                history = np.concatenate([positions[:HISTORY], predicted])[-HISTORY:]
-                graph = self._features.graph(history, particle_type)
+                diverged |= not np.isfinite(predicted).all()
+                if not diverged:
+                    history = np.concatenate([positions[:HISTORY], predicted])[-HISTORY:]
+                    graph = self._features.graph(history, particle_type)
             graphs.append(graph)
-        padding = state.padding.fitting(graphs)
+        sizes = *state.padding.fitting(graphs), *surrogate.padding
+        diverged, rate, *agreed = team.largest(diverged, rate, *sizes)
+        if diverged:
+            return state._replace(loss_sum=math.nan)
+        padding, surrogate.padding = Padding(*agreed[:2]), Padding(*agreed[2:])
         stacked = jax.tree.map(lambda *x: np.stack(x), *map(padding.pad, graphs))
         targets = np.stack([padded(sample.target, padding.nodes) for sample in batch])
-        weights, moments, loss = self._update(state.weights, state.moments, stacked, targets, rate)
+        inputs = team.divided((stacked, targets))
+        weights, moments, loss = self._update(state.weights, state.moments, *inputs, rate)
         return state._replace(
             weights=weights,
             moments=moments,
@@ -176,9 +189,13 @@ class Training:
         return state._replace(rollout_padding=self._surrogate.padding, loss_sum=0.0, loss_count=0)
 
     def _validation_error(self, weights: Any) -> float:
-        self._surrogate.weights, box = weights, self._features.domain.box
+        team, surrogate, box = self._team, self._surrogate, self._features.domain.box
+        surrogate.weights = team.local(weights)
         windows = (self._valid[n] for n in self._chosen)
-        return float(np.mean([squared_error(box, unroll(self._surrogate, w), w) for w in windows]))
+        errors = np.array([squared_error(box, unroll(surrogate, w), w) for w in windows])
+        surrogate.padding = Padding(*team.largest(*surrogate.padding))
+        total, count = np.sum(team.gather((float(errors.sum()), errors.size)), axis=0)
+        return float(total / count)
 
 
 def _not_finite(folder: Path, state: State, sound: State) -> SphlabError:
