@@ -93,7 +93,7 @@ def _sphlearn() -> None:
 @click.option(
     "--log", type=click.Choice(TRACKERS), multiple=True, help="Send the curves there too."
 )
-@click.option("--devices", default=1, help="Of this process, to share each batch among.")
+@click.option("--devices", type=int, help="Of this process, that share each batch.  [default: 1]")
 @click.option("--coordinator", metavar="HOST:PORT", help="Where several processes meet.")
 @click.option("--processes", type=int, help="How many meet there.")
 @click.option("--process-id", type=int, help="From 0, which runs on HOST and writes the run.")

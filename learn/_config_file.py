@@ -54,9 +54,10 @@ _LISTS: dict[str, Kind] = {
 KEYS: dict[str, Kind] = {
     **dict.fromkeys(("data", "out"), (_path, "a path")),
     "model": (_model, "a family's name. A file never makes sphlab run code: use --model for that"),
-    **dict.fromkeys(("preset", "target", "neighbours"), _WORD),
+    **dict.fromkeys(("preset", "target", "neighbours", "coordinator"), _WORD),
     **dict.fromkeys(("steps", "decay_steps", "batch_size", "seed"), _WHOLE),
     **dict.fromkeys(("validate_every", "validation_rollouts"), _WHOLE),
+    **dict.fromkeys(("devices", "processes", "process_id"), _WHOLE),
     **dict.fromkeys(("minutes", "learning_rate", "data_fraction", "noise"), _NUMBER),
     **dict.fromkeys(("magnitudes", "isotropic"), _SWITCH),
     **_LISTS,

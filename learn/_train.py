@@ -50,7 +50,7 @@ def train(
     seed: int | None = None,
     neighbours: str | None = None,
     log: Sequence[str] | str | None = None,
-    devices: int = 1,
+    devices: int | None = None,
     coordinator: str | None = None,
     processes: int | None = None,
     process_id: int | None = None,
@@ -67,9 +67,10 @@ def train(
     """
     given = {key: value for key, value in locals().items() if key in KEYS}
     options = layered({} if config is None else read_options(Path(config)), given)
-    if (processes or 1) > 1 and "data" not in options:
+    if options.get("processes", 1) > 1 and "data" not in options:
         raise SphlabError("Several processes cannot make a dataset together. Give --data.")
-    with joined(devices, coordinator, processes, process_id) as team:
+    meeting = [options.pop(key, None) for key in ("coordinator", "processes", "process_id")]
+    with joined(options.pop("devices", 1), *meeting) as team:
         return _train(options, team, progress or (lambda _: None))
 
 

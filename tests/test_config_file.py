@@ -41,6 +41,13 @@ def test_other_spellings(read):
     assert read("# nothing\n") == {}
 
 
+def test_the_meeting_of_processes_can_come_from_the_file(tmp_path):
+    path = tmp_path / "run.yaml"
+    path.write_text("data: d\ncoordinator: 127.0.0.1:8476\nprocesses: 2\n")
+    with pytest.raises(sph.SphlabError, match="Give one below 2"):
+        learn.train(config=path, process_id=2)
+
+
 @pytest.mark.parametrize(
     ("text", "phrase"),
     [
