@@ -31,6 +31,8 @@ validate: $(READY)
 bench: $(READY)
 	$(BIN)/python benchmarks/solver_speed.py
 	$(BIN)/python benchmarks/footprint.py
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/dataset_times.py
 
 interop: $(READY)
 	$(BIN)/python benchmarks/interop.py

@@ -1,4 +1,4 @@
-"""Start-up time, memory and scaling: python benchmarks/footprint.py
+"""Start-up time, and memory of generation: python benchmarks/footprint.py
 
 The exit status is 1 if a limit is exceeded.
 """
@@ -15,19 +15,6 @@ import cases
 
 HELP_SECONDS, GENERATION_MB = 0.5, 2000
 BIN = Path(sys.executable).parent
-
-# The second call is timed. The process is new each time, so that its peak memory can be read.
-STEPPING = """
-import sys, time, cases, sph
-name, engine, refinement = sys.argv[1:]
-case = cases.get(name).with_dx(cases.get(name).dx / int(refinement))
-solver = sph.Solver(case.scheme(), engine=engine)
-state = solver.advance(case.lattice(), 30)
-began = time.perf_counter()
-solver.advance(state, 100)
-count = len(state.density)
-print(f"{count} particles, {(time.perf_counter() - began) * 1e4 / count:.3f} us per particle-step")
-"""
 
 
 def measure(*command: object) -> tuple[float, float, str]:
@@ -57,11 +44,6 @@ def main() -> int:
             f"sphgen {name} --quick: {seconds:.0f} s, {peak:.0f} MB (limit {GENERATION_MB})",
             flush=True,
         )
-    for name, refinements in (("tgv2d", (1, 3, 10)), ("tgv3d", (1, 2, 3))):
-        for engine in ("cpu", "jax"):
-            for refinement in refinements:
-                _, peak, output = measure(sys.executable, "-c", STEPPING, name, engine, refinement)
-                print(f"{name}, {engine} engine: {output}, {peak:.0f} MB", flush=True)
     return int(not within)
 
 

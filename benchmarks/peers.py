@@ -11,6 +11,7 @@ _JAX_SPH_NEEDS = "h5py omegaconf matscipy pyvista jraph absl-py pandas"
 RECIPES = {
     "jax-sph-new-jax": (f"jax==0.10.2 {_JAX_SPH_NEEDS}", "jax-sph==0.1.0"),
     "jax-sph-own-jax": (f"jax==0.4.29 jaxlib==0.4.29 numpy<2 {_JAX_SPH_NEEDS}", "jax-sph==0.1.0"),
+    "pysph": ("pysph==1.0b2 setuptools h5py", ""),
     "lagrangebench": (
         f"jax==0.4.29 jaxlib==0.4.29 numpy<2 {_JAX_SPH_NEEDS} dm-haiku==0.0.12 e3nn-jax==0.20.3 "
         "optax==0.1.7 ott-jax==0.4.6 jmp cloudpickle wget wandb torch==2.13.0",
@@ -29,7 +30,8 @@ def python(name: str) -> Path:
         pip = [str(interpreter), "-m", "pip", "install", "--quiet"]
         needs, peers = (packages.split() for packages in RECIPES[name])
         subprocess.run([*pip, *needs], check=True)
-        subprocess.run([*pip, "--ignore-requires-python", "--no-deps", *peers], check=True)
+        if peers:
+            subprocess.run([*pip, "--ignore-requires-python", "--no-deps", *peers], check=True)
         marker.touch()
     return interpreter
 
