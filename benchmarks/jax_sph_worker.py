@@ -1,20 +1,17 @@
 """Runs JAX-SPH on a job from `solver_speed.py`, in the peer's own environment.
 
-Reads one number of steps per line, and answers each with the seconds that they took.
+The frame that it writes is NaN if its list overflowed, which drops pairs.
 """
 
-import json
-import sys
-import time
-from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from turns import Turns
 
 
-def main(folder: Path, capacity: float, skin: float, loop: str) -> None:
+def main(turns: Turns) -> None:
     vars(jax)["tree_map"] = jax.tree_util.tree_map  # JAX-SPH 0.1 predates its removal
     from jax_sph import partition
     from jax_sph.eos import TaitEoS
@@ -22,8 +19,8 @@ def main(folder: Path, capacity: float, skin: float, loop: str) -> None:
     from jax_sph.jax_md import space
     from jax_sph.solver import WCSPH
 
-    job = json.loads((folder / "job.json").read_text())
-    start = np.load(folder / "start.npz")
+    job = turns.job
+    start = np.load(job["start"])
     r, u = jnp.asarray(start["position"], "float32"), jnp.asarray(start["velocity"], "float32")
     count, dim = r.shape
     dx, dt, c0 = job["dx"], job["dt"], job["sound_speed"]
@@ -42,8 +39,8 @@ def main(folder: Path, capacity: float, skin: float, loop: str) -> None:
         displacement,
         box,
         r_cutoff=3 * dx,
-        dr_threshold=skin * dx,
-        capacity_multiplier=capacity,
+        dr_threshold=job["skin"] * dx,
+        capacity_multiplier=job["capacity"],
         mask_self=False,
         num_particles_max=count,
         pbc=np.ones(dim, bool),
@@ -54,19 +51,19 @@ def main(folder: Path, capacity: float, skin: float, loop: str) -> None:
 
     one = jax.jit(step)
     many = jax.jit(lambda carry, n: jax.lax.fori_loop(0, n, lambda _, c: step(c), carry))
-    for line in sys.stdin:
-        began, carry = time.perf_counter(), (state, neighbours)
-        if loop == "jit":
-            carry = many(carry, int(line))
+
+    def run(steps: int) -> None:
+        carry = state, neighbours
+        if job["loop"] == "jit":
+            carry = many(carry, steps)
         else:
-            for _ in range(int(line)):
+            for _ in range(steps):
                 carry = one(carry)
-        position = np.asarray(carry[0]["r"])
-        seconds = time.perf_counter() - began
-        np.save(folder / "end.npy", position)
-        overflow = bool(carry[1].did_buffer_overflow)
-        print(json.dumps({"seconds": seconds, "overflow": overflow}), flush=True)
+        np.save(job["end"], np.where(carry[1].did_buffer_overflow, np.nan, carry[0]["r"]))
+
+    turns.leave_out_compilation()
+    turns.serve(run)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]), float(sys.argv[3]), sys.argv[4])
+    main(Turns())

@@ -1,0 +1,40 @@
+"""Runs our training or rollout on a job from `learning_speed.py`, as `sphlearn` does."""
+
+from pathlib import Path
+from tempfile import mkdtemp
+
+import numpy as np
+from turns import Turns
+
+import learn
+from learn._features import HISTORY
+from learn._rollout import unroll
+from learn._speed import keep_freed_memory
+from learn._trial import Trial
+from learn._windows import Window
+from sph import ParticleType
+
+
+def main(turns: Turns) -> None:
+    keep_freed_memory()
+    turns.leave_out_compilation()
+    data, model, run = (
+        turns.job["data"],
+        turns.job["model"],
+        Path(mkdtemp(dir=turns.job["scratch"])),
+    )
+    if turns.job["work"] == "training":
+        learn.train(data, run, model=model, steps=10**6, progress=lambda _: turns.step())
+    learn.train(data, run, model=model, steps=1, validation_rollouts=1)
+    with Trial(run, None, split="valid", rollouts=None) as trial:
+        positions, types = trial.first
+        walls = np.full_like(types, ParticleType.WALL)  # they follow their record
+
+        def roll_out(steps: int) -> None:
+            unroll(trial.surrogate, Window(positions[: HISTORY + steps], walls))
+
+        turns.serve(roll_out)
+
+
+if __name__ == "__main__":
+    main(Turns())
