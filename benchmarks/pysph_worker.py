@@ -12,6 +12,7 @@ import numpy as np
 from pysph.base.nnps import DomainManager
 from pysph.base.utils import get_particle_array
 from pysph.solver.application import Application
+from pysph.sph.equation import Group
 from pysph.sph.scheme import TVFScheme
 from turns import Turns
 
@@ -28,8 +29,14 @@ class Vortex(Application):
         scheme.configure_solver(dt=self.job["dt"], tf=1.0)
         return scheme
 
+    def create_equations(self) -> list[Any]:
+        *groups, forces = self.scheme.get_equations()
+        needed = [x for x in forces.equations if "Stress" not in x.name]  # that term is zero
+        return [*groups, Group(needed)]
+
     def create_domain(self) -> Any:
-        options = {"n_layers": 1.0}  # of ghost cells; the default is 2
+        """It takes the density of ghost particles too, so it needs both its layers of them."""
+        options = {}
         for axis, size in zip(self.axes, self.job["box"], strict=True):
             options |= {f"{axis}min": 0.0, f"{axis}max": size, f"periodic_in_{axis}": True}
         return DomainManager(**options)
