@@ -32,7 +32,11 @@ class LagrangeBench:
     loaders: int = 0
 
 
-ALTERNATIVES = {"search": ["matscipy"], "keep_memory": [False], "loaders": [1]}
+ALTERNATIVES: dict[str, list[Any]] = {
+    "search": ["matscipy"],
+    "keep_memory": [False],
+    "loaders": [1],
+}
 
 
 def peer(job: dict[str, Any], settings: LagrangeBench) -> AbstractContextManager[Turn]:

@@ -36,7 +36,7 @@ class Vortex(Application):
 
     def create_domain(self) -> Any:
         """It takes the density of ghost particles too, so it needs both its layers of them."""
-        options = {}
+        options: dict[str, Any] = {}
         for axis, size in zip(self.axes, self.job["box"], strict=True):
             options |= {f"{axis}min": 0.0, f"{axis}max": size, f"periodic_in_{axis}": True}
         return DomainManager(**options)

@@ -55,6 +55,10 @@ class PySph:
         return worker(peers.python("pysph"), "pysph_worker.py", {**job, **asdict(self)})
 
     def best(self, job: Job, steps: int) -> "PySph":
-        alternatives = {"cache": [False], "search": ["box", "sh", "ci"], "keep_memory": [False]}
         trial = steps // 2 if len(job["box"]) == 2 else 3
-        return tuned(lambda x: x.start(job), self, alternatives, trial)
+        return tuned(
+            lambda x: x.start(job),
+            self,
+            {"cache": [False], "search": ["box", "sh", "ci"], "keep_memory": [False]},
+            trial,
+        )

@@ -33,7 +33,6 @@ TARGETS = {  # for each of the cases
     ("jax", "JAX-SPH with a skin"): (None, None),
 }
 AGREEMENT = 5e-3  # in dx: all must end this close together, or they did different work
-PYSPH_AGREEMENT = 0.1  # its integrator has two half kicks
 
 
 def ours(solver: Solver, start: State, end: Path) -> Turn:
@@ -79,16 +78,19 @@ def measure(case: cases.Case, folder: Path) -> dict[str, np.ndarray]:
         contenders["JAX-SPH, many"] = side_by_side(
             [stack.enter_context(plain.start(job(f"JAX-SPH {n}"), n)) for n in cores]
         )
-        others = {"JAX-SPH with a skin": JaxSph(skin=0.3), "PySPH": PySph()}
-        chosen = {"JAX-SPH": plain} | {x: others[x].best(job(x), STEPS) for x in others}
+        chosen: dict[str, JaxSph | PySph] = {
+            "JAX-SPH": plain,
+            "JAX-SPH with a skin": JaxSph(skin=0.3).best(job("JAX-SPH with a skin"), STEPS),
+            "PySPH": PySph().best(job("PySPH"), STEPS),
+        }
         for name, settings in chosen.items():
             print(f"{case.name}, {name}: {settings}", flush=True)
             contenders[name] = stack.enter_context(settings.start(job(name)))
         seconds = in_turn(contenders, STEPS)
     for end in sorted(folder.glob("*.npy")):
         gap = np.abs(case.box.nearest_image(np.load(end) - np.load(job("cpu")["end"]))).max()
-        limit = PYSPH_AGREEMENT if end.stem == "PySPH" else AGREEMENT
-        assert gap < limit * case.dx, f"{end.stem} ends {gap / case.dx:.2g} dx from the cpu engine"
+        print(f"{case.name}, {end.stem}: ends {gap / case.dx:.1g} dx from the cpu engine")
+        assert gap < AGREEMENT * case.dx
     # A user with many trajectories can also run them one after another.
     seconds["JAX-SPH, many"] = min(seconds["JAX-SPH, many"], seconds["JAX-SPH"], key=np.median)
     return {name: 1e6 * values / len(start.density) for name, values in seconds.items()}
