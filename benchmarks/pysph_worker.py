@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from pysph.base.kernels import QuinticSpline
 from pysph.base.nnps import DomainManager
 from pysph.base.utils import get_particle_array
 from pysph.solver.application import Application
@@ -26,7 +27,10 @@ class Vortex(Application):
     def create_scheme(self) -> Any:
         c0, dx, nu = (self.job[key] for key in ("sound_speed", "dx", "viscosity"))
         scheme = TVFScheme(["fluid"], [], len(self.axes), 1.0, c0, nu, p0=c0**2, pb=0.0, h0=dx)
-        scheme.configure_solver(dt=self.job["dt"], tf=1.0)
+        kernel = QuinticSpline(len(self.axes))
+        if len(self.axes) == 3:
+            kernel.fac = 3 / (359 * np.pi)  # the recipe's constant
+        scheme.configure_solver(kernel=kernel, dt=self.job["dt"], tf=1.0)
         return scheme
 
     def create_equations(self) -> list[Any]:
