@@ -31,6 +31,7 @@ validate: $(READY)
 bench: $(READY)
 	$(BIN)/python benchmarks/solver_speed.py
 	$(BIN)/python benchmarks/learning_speed.py
+	$(BIN)/python benchmarks/inner_loops.py
 	$(BIN)/python benchmarks/footprint.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/dataset_times.py

@@ -1,0 +1,115 @@
+"""The cpu engine's loops against the arithmetic peak: python benchmarks/inner_loops.py
+
+On one x86-64 core, this prints each part's time for one entry of a neighbour list, and the
+assembly of the momentum sweep. The peak is that of independent multiply-adds of the same width.
+"""
+
+import re
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.spatial import KDTree
+
+import cases
+from sph import Solver
+from sph._constants import SUPPORT, constants
+from sph._cpu import driver, neighbours, sweeps
+from sph._cpu.lanes import WIDTH
+from sph._cpu.views import allocate, cluster
+from sph._cpu.workspace import pack
+
+CHAINS, REPEATS = 12, 100_000
+compiled = numba.njit(_nrt=False, error_model="numpy")
+
+
+@compiled
+def multiply_adds(records: np.ndarray) -> None:
+    record = cluster(records, 0)
+    x, factor = record.x, record.factor
+    for _ in range(REPEATS):
+        x = x * factor + factor
+    record.x = x
+
+
+@compiled
+def listing(k: Any, w: Any, lists: Any) -> int:
+    for c in range(w.fluid_clusters):
+        neighbours.bound_cluster(w, c)
+    neighbours.bound_nodes(w)
+    head = 0
+    for c in range(w.fluid_clusters):
+        head = neighbours.list_neighbours(w, lists, c, k.h, head)
+    return head
+
+
+def plain(sweep: Callable[..., int]) -> Any:
+    """Without the optional terms, as the time loop compiles it for these cases."""
+
+    def run(k: Any, w: Any, lists: Any) -> None:
+        if not (k.continuity or k.transport or k.surface or k.artificial or w.thin):
+            sweep(k, w, lists, (0, w.fluid_clusters), 0)
+
+    return compiled(run)
+
+
+def inner_loop(function: Any) -> str:
+    """The first block that divides and jumps back to its own label."""
+    (assembly,) = function.inspect_asm().values()
+    blocks = re.findall(r"^(\.LBB\w+):\n((?:\t.*\n)*?\tj\w+\t\1\n)", assembly, re.MULTILINE)
+    return next(body for _, body in blocks if "divps" in body)
+
+
+def entry_count(entries: np.ndarray) -> int:
+    head = total = 0
+    while head < len(entries):
+        count = int(entries[head])
+        head, total = head + (count + neighbours.HEADER if count else 1), total + count
+    return total
+
+
+def least_seconds(calls: dict[str, Callable[[], object]]) -> dict[str, float]:
+    best = dict.fromkeys(calls, np.inf)
+    for _ in range(200):
+        for name, call in calls.items():
+            began = time.perf_counter()
+            call()
+            best[name] = min(best[name], time.perf_counter() - began)
+    return best
+
+
+def report(case: cases.Case) -> None:
+    state, k = Solver(case.scheme()).advance(case.start(), 1), constants(case.scheme())
+    w, _ = pack(case.scheme(), state)
+    lists = neighbours.allocate_lists(w, len(w.particles) * driver.ENTRIES[case.dim])
+    end = listing(k, w, lists)
+    assert end + WIDTH <= len(lists.entries)
+    entries = entry_count(lists.entries[:end])
+    tree = KDTree(case.box.wrap(state.position.astype(float)), boxsize=case.box.size)
+    used = tree.count_neighbors(tree, SUPPORT * k.h) / (WIDTH * entries)
+    print(f"{case.name}: {entries / len(w.particles):.0f} entries a list, {used:.0%} of lanes used")
+
+    records = allocate(1, np.dtype("float32"), {"x": CHAINS, "factor": 1})
+    records["x"], records["factor"] = 1, 0.5
+    parts = {"density": plain(sweeps.density), "momentum": plain(sweeps.momentum)}
+    calls = {name: partial(f, k, w, lists) for name, f in (parts | {"listing": listing}).items()}
+    seconds = least_seconds({**calls, "peak": partial(multiply_adds, records)})
+    peak = 2 * WIDTH * CHAINS * REPEATS / seconds.pop("peak")
+    print(
+        *(f"{name}: {1e9 * x / entries:.1f} ns an entry" for name, x in seconds.items()), sep="\n"
+    )
+
+    loop = inner_loop(parts["momentum"])
+    operations = len(re.findall(r"\tv(?:add|sub|mul|div)ps", loop)) + 2 * loop.count("\tvf")
+    operations //= loop.count("divps")  # an entry has one division, however far it is unrolled
+    share = WIDTH * operations * entries / seconds["momentum"] / peak
+    print(f"momentum: {operations} operations a lane, {share:.0%} of {peak / 1e9:.0f} GFLOP/s")
+    print(loop)
+
+
+if __name__ == "__main__":
+    for name in ("tgv2d", "tgv3d"):
+        report(cases.get(name))
