@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+BENCHMARKS := solver_speed learning_speed inner_loops footprint scaling dataset_times
 
 .PHONY: demo test lint validate bench interop
 
@@ -29,12 +30,8 @@ validate: $(READY)
 	$(BIN)/sphvalidate --quick
 
 bench: $(READY)
-	$(BIN)/python benchmarks/solver_speed.py
-	$(BIN)/python benchmarks/learning_speed.py
-	$(BIN)/python benchmarks/inner_loops.py
-	$(BIN)/python benchmarks/footprint.py
-	$(BIN)/python benchmarks/scaling.py
-	$(BIN)/python benchmarks/dataset_times.py
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || status=1; done; \
+	exit $$status
 
 interop: $(READY)
 	$(BIN)/python benchmarks/interop.py
