@@ -18,12 +18,13 @@ import cases
 from sph import Solver
 from sph._constants import SUPPORT, constants
 from sph._cpu import driver, neighbours, sweeps
+from sph._cpu.compiler import _OPTIONS
 from sph._cpu.lanes import WIDTH
 from sph._cpu.views import allocate, cluster
 from sph._cpu.workspace import pack
 
 CHAINS, REPEATS = 12, 100_000
-compiled = numba.njit(_nrt=False, error_model="numpy")
+compiled = numba.njit(**_OPTIONS)
 
 
 @compiled
