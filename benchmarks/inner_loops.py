@@ -20,6 +20,8 @@ from sph._constants import SUPPORT, constants
 from sph._cpu import driver, neighbours, sweeps
 from sph._cpu.compiler import _OPTIONS
 from sph._cpu.lanes import WIDTH
+from sph._cpu.lists import HEADER, SHELLS, allocate_lists, allocate_post
+from sph._cpu.stepping import flags_of, share_of, specialised
 from sph._cpu.views import allocate, cluster
 from sph._cpu.workspace import pack
 
@@ -37,24 +39,11 @@ def multiply_adds(records: np.ndarray) -> None:
 
 
 @compiled
-def listing(k: Any, w: Any, lists: Any) -> int:
-    for c in range(w.fluid_clusters):
+def listing(k: Any, w: Any, lists: Any, post: Any, share: Any) -> tuple[int, int]:
+    for c in range(len(w.particles)):
         neighbours.bound_cluster(w, c)
     neighbours.bound_nodes(w)
-    head = 0
-    for c in range(w.fluid_clusters):
-        head = neighbours.list_neighbours(w, lists, c, k.h, head)
-    return head
-
-
-def plain(sweep: Callable[..., int]) -> Any:
-    """Without the optional terms, as the time loop compiles it for these cases."""
-
-    def run(k: Any, w: Any, lists: Any) -> None:
-        if not (k.continuity or k.transport or k.surface or k.artificial or w.thin):
-            sweep(k, w, lists, (0, w.fluid_clusters), 0)
-
-    return compiled(run)
+    return neighbours.make_lists(w, lists, post, share, k.h, 0)
 
 
 def inner_loop(function: Any) -> str:
@@ -67,8 +56,8 @@ def inner_loop(function: Any) -> str:
 def entry_count(entries: np.ndarray) -> int:
     head = total = 0
     while head < len(entries):
-        count = int(entries[head])
-        head, total = head + (count + neighbours.HEADER if count else 1), total + count
+        end = int(entries[head + SHELLS]) if entries[head] else head + 1
+        head, total = end, total + max(0, end - head - HEADER)
     return total
 
 
@@ -85,18 +74,25 @@ def least_seconds(calls: dict[str, Callable[[], object]]) -> dict[str, float]:
 def report(case: cases.Case) -> None:
     state, k = Solver(case.scheme()).advance(case.start(), 1), constants(case.scheme())
     w, _ = pack(case.scheme(), state)
-    lists = neighbours.allocate_lists(w, len(w.particles) * driver.ENTRIES[case.dim])
-    end = listing(k, w, lists)
-    assert end + WIDTH <= len(lists.entries)
-    entries = entry_count(lists.entries[:end])
+    room = len(w.particles) * np.array(driver.FIRST_ROOM[case.dim])
+    lists = allocate_lists(w, room[0])
+    arguments = k, w, lists, allocate_post(w, room[1]), share_of(w, 0, 1)
+    needed = listing(*arguments)
+    assert (needed <= room).all()
+    entries = entry_count(lists.entries[: needed[0] - WIDTH])
     tree = KDTree(case.box.wrap(state.position.astype(float)), boxsize=case.box.size)
-    used = tree.count_neighbors(tree, SUPPORT * k.h) / (WIDTH * entries)
+    pairs = (tree.count_neighbors(tree, SUPPORT * k.h) - tree.n) / 2
+    used = pairs / (WIDTH * entries)
     print(f"{case.name}: {entries / len(w.particles):.0f} entries a list, {used:.0%} of lanes used")
 
     records = allocate(1, np.dtype("float32"), {"x": CHAINS, "factor": 1})
     records["x"], records["factor"] = 1, 0.5
-    parts = {"density": plain(sweeps.density), "momentum": plain(sweeps.momentum)}
-    calls = {name: partial(f, k, w, lists) for name, f in (parts | {"listing": listing}).items()}
+    w.particles["volume"] = 1 / w.particles["density"]
+    parts = {
+        name: compiled(specialised(getattr(sweeps, name), flags_of(k, w)))
+        for name in ("density", "momentum")
+    }
+    calls = {name: partial(f, *arguments) for name, f in (parts | {"listing": listing}).items()}
     seconds = least_seconds({**calls, "peak": partial(multiply_adds, records)})
     peak = 2 * WIDTH * CHAINS * REPEATS / seconds.pop("peak")
     print(

@@ -31,13 +31,13 @@ class Constants(NamedTuple):
     c0: float
     p_bg: float
     eta: float
-    artificial_eta: float  # m alpha h c
+    artificial_nu: float  # alpha h c
     periods: Periods
     g_below: tuple[float, ...]
     g_above: tuple[float, ...]
     g_normal: tuple[float, ...]
     g_level: float
-    continuity: bool
+    continuity: bool  # the flags come last, where the cpu engine expects them
     transport: bool
     surface: bool
     artificial: bool
@@ -57,7 +57,7 @@ def constants(scheme: Scheme) -> Constants:
         c0=float(scheme.sound_speed),
         p_bg=float(scheme.background_pressure),
         eta=float(scheme.viscosity),
-        artificial_eta=mass * artificial.alpha * h * artificial.speed,
+        artificial_nu=artificial.alpha * h * artificial.speed,
         periods=periods(box.size, box.periodic),
         g_below=force.acceleration,
         g_above=force.above or force.acceleration,

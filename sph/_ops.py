@@ -42,6 +42,11 @@ def dot(a: Vector, b: Value) -> Value:
     return sum(rest, first)
 
 
+def multiply_add(a: Value, b: Value, c: Value) -> Value:
+    """a b + c. Whether a compiler fuses the plain expression depends on the code around it."""
+    return a * b + c
+
+
 def sqrt(x: Value) -> Value:
     return x.__array_namespace__().sqrt(x)
 

@@ -12,19 +12,19 @@ from typing import NamedTuple
 from sph import _surface as surface
 from sph import _terms as terms
 from sph._constants import Constants
-from sph._ops import Value, dot, if_positive, zero
+from sph._ops import Value, dot, if_positive, multiply_add, zero
 
 Sums = tuple[Value, ...]
 
 # Fields that live only within a step. A particle also has those of `State`, and `is_fluid` (0, 1).
 VECTOR_SCRATCH = (
     "apparent_velocity",  # u in the momentum equation: a wall shows the no-slip mirror value
+    "viscous_velocity",  # eta times that
     "drift",  # v - u
 )
 SCALAR_SCRATCH = (
     "pressure",
-    "volume",  # m / rho at the start of the step
-    "weight",  # V^2 / m
+    "volume",  # 1 / rho
     "spray_viscosity",
     "exposure",  # to a free surface, from 0 to 1
 )
@@ -36,10 +36,17 @@ class Sweep(NamedTuple):
     finish: Callable[..., None]  # (k, i, sums)
 
 
+class Mutual(NamedTuple):
+    """A sweep's `add` for an engine that meets each pair of fluid particles only once."""
+
+    add: Callable[..., tuple[Sums, Sums]]  # (k, i, j, r_ij, w, f, sums of i, sums of j) -> both
+    in_use: Callable[[Constants], int]  # how many of the sums, from the first on, can change
+
+
 def move_fluid(k: Constants, i: Value) -> Value:
     """u += dt a; v = u + dt b / 2; r += dt v. Returns the displacement."""
     i.velocity = i.velocity + k.dt * i.acceleration
-    i.apparent_velocity = i.velocity
+    show_velocity(k, i, i.velocity)
     i.drift = (0.5 * k.dt if k.transport else 0.0) * i.transport_acceleration
     return move(k, i, i.velocity + i.drift)
 
@@ -49,15 +56,20 @@ def move_wall(k: Constants, i: Value) -> Value:
 
 
 def move(k: Constants, i: Value, v: Value) -> Value:
-    i.volume = k.mass / i.density
+    i.volume = 1.0 / i.density
     i.position = i.position + k.dt * v
     return k.dt * v
+
+
+def show_velocity(k: Constants, i: Value, u: Value) -> None:
+    i.apparent_velocity = u
+    i.viscous_velocity = k.eta * u
 
 
 def set_density(k: Constants, i: Value, rho: Value, p: Value) -> None:
     i.density = rho
     i.pressure = p
-    i.weight = terms.weight(k, rho)
+    i.volume = 1.0 / rho
 
 
 def density_start(i: Value) -> Sums:
@@ -75,6 +87,16 @@ def density_add(k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Valu
         total = total + surface.transport_compression(k, i, j, r_ij) * f
         spread = spread + j.volume * dot(r_ij, r_ij) * f
     return total, walls, spread
+
+
+def density_add_both(
+    k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums, t: Sums
+) -> tuple[Sums, Sums]:
+    return density_add(k, i, j, r_ij, w, f, s), density_add(k, j, i, -1.0 * r_ij, w, f, t)
+
+
+def density_in_use(k: Constants) -> int:
+    return 1 + k.surface + (k.surface and k.transport)
 
 
 def density_finish(k: Constants, i: Value, s: Sums) -> None:
@@ -109,7 +131,7 @@ def wall_finish(k: Constants, i: Value, s: Sums) -> None:
     inverse = 1.0 / if_positive(total, total, 1.0)
     p = (p_sum + dot(terms.body_force(k, i.position), moment)) * inverse
     set_density(k, i, terms.density_at(k, p), p)
-    i.apparent_velocity = 2.0 * i.velocity - inverse * u
+    show_velocity(k, i, 2.0 * i.velocity - inverse * u)
     i.drift = -1.0 * inverse * drift
 
 
@@ -117,22 +139,43 @@ def momentum_start(i: Value) -> Sums:
     return zero(i.position), zero(i.position), zero(i.density)
 
 
-def momentum_add(k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Value, s: Sums) -> Sums:
-    a, b, exposed = s
-    c_ij = (i.weight + j.weight) * f
+def pull(k: Constants, i: Value, j: Value, r_ij: Value) -> Value:
+    """The pair adds C_ij times this to a_i, and takes as much from a_j."""
     u_ij = i.apparent_velocity - j.apparent_velocity
-    push = c_ij * terms.pair_pressure(i, j)
+    push, shear = terms.pair_pressure(k, i, j), i.viscous_velocity - j.viscous_velocity
     if k.artificial:
-        push = push - f * terms.artificial_viscosity(k, i, j, r_ij, u_ij)
+        push = push - terms.artificial_viscosity(k, i, j, r_ij, u_ij)
+    if k.surface:
+        shear = shear + (i.spray_viscosity + j.spray_viscosity) * u_ij
     if k.transport:
-        a = a + 0.5 * c_ij * (terms.transport_stress(i, r_ij) + terms.transport_stress(j, r_ij))
-        b = b + c_ij * r_ij
+        shear = shear + terms.transport_stress(i, r_ij) + terms.transport_stress(j, r_ij)
+    return shear - push * r_ij
+
+
+def pulled(
+    k: Constants, j: Value, r_ij: Value, f: Value, c_ij: Value, force: Value, s: Sums
+) -> Sums:
+    a, b, exposed = s
+    if k.transport:
+        b = multiply_add(c_ij, r_ij, b)
     if k.surface and k.transport:
         exposed = exposed + j.exposure * dot(r_ij, r_ij) * f
-    shear = k.eta * c_ij
-    if k.surface:
-        shear = shear + (i.spray_viscosity + j.spray_viscosity) * c_ij
-    return a + (shear * u_ij - push * r_ij), b, exposed
+    return multiply_add(c_ij, force, a), b, exposed
+
+
+def momentum_add(k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Value, s: Sums) -> Sums:
+    return pulled(k, j, r_ij, f, terms.pair_weight(i, j) * f, pull(k, i, j, r_ij), s)
+
+
+def momentum_add_both(
+    k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Value, s: Sums, t: Sums
+) -> tuple[Sums, Sums]:
+    c_ij, force = terms.pair_weight(i, j) * f, pull(k, i, j, r_ij)
+    return pulled(k, j, r_ij, f, c_ij, force, s), pulled(k, i, r_ij, f, -1.0 * c_ij, force, t)
+
+
+def momentum_in_use(k: Constants) -> int:
+    return 1 + k.transport + (k.surface and k.transport)
 
 
 def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
@@ -145,3 +188,5 @@ def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
 DENSITY = Sweep(density_start, density_add, density_finish)  # over all neighbours, self included
 WALLS = Sweep(wall_start, wall_add, wall_finish)  # over fluid neighbours
 MOMENTUM = Sweep(momentum_start, momentum_add, momentum_finish)  # as DENSITY, and with f alone
+MUTUAL_DENSITY = Mutual(density_add_both, density_in_use)
+MUTUAL_MOMENTUM = Mutual(momentum_add_both, momentum_in_use)

@@ -5,11 +5,11 @@
 
 `k` holds the constants; `i` and `j` are an engine's views of particles (fields: `_stages`).
 The kernel is kept free of its constant factors, which are applied once to each finished sum:
-W = sigma w, and F = W'(r) / r = gradient_scale f.
+W = sigma w, and m F = m W'(r) / r = gradient_scale f. A `volume` is V / m = 1 / rho.
 """
 
 from sph._constants import Constants, Periods
-from sph._ops import Value, dot, floor, if_positive, sqrt
+from sph._ops import Value, dot, floor, if_positive, multiply_add, sqrt
 
 
 def positive(x: Value) -> Value:
@@ -27,24 +27,24 @@ def quintic(q: Value, least_q: int = 0) -> tuple[Value, Value]:
     Morris, Fox & Zhu, J. Comput. Phys. 136 (1997). An engine that knows q >= `least_q` is spared
     the brackets that vanish.
     """
-    w, slope = bracket(3.0, 1.0, q)
+    w, slope = bracket(3.0, q)
     if least_q < 2:
-        fifth, fourth = bracket(2.0, -6.0, q)
-        w, slope = w + fifth, slope + fourth
+        fifth, fourth = bracket(2.0, q)
+        w, slope = multiply_add(fifth, -6.0, w), multiply_add(fourth, -6.0, slope)
     if least_q < 1:
-        fifth, fourth = bracket(1.0, 15.0, q)
-        w, slope = w + fifth, slope + fourth
+        fifth, fourth = bracket(1.0, q)
+        w, slope = multiply_add(fifth, 15.0, w), multiply_add(fourth, 15.0, slope)
     return w, slope / q
 
 
-def bracket(knot: float, factor: float, q: Value) -> tuple[Value, Value]:
+def bracket(knot: float, q: Value) -> tuple[Value, Value]:
     x = positive(knot - q)
     fourth = (x * x) * (x * x)
-    return factor * (fourth * x), factor * fourth
+    return fourth * x, fourth
 
 
 def gradient_scale(k: Constants) -> float:
-    return -5.0 * k.sigma / (k.h * k.h)
+    return -5.0 * k.mass * k.sigma / (k.h * k.h)
 
 
 def pressure(k: Constants, rho: Value) -> Value:
@@ -57,9 +57,9 @@ def density_at(k: Constants, p: Value) -> Value:
     return (p - k.p_bg) * (1.0 / (k.c0 * k.c0)) + k.rho0
 
 
-def weight(k: Constants, rho: Value) -> Value:
-    """V^2 / m, a particle's share of C_ij = (V_i^2 + V_j^2) F_ij / m [2012]."""
-    return k.mass / (rho * rho)
+def pair_weight(i: Value, j: Value) -> Value:
+    """C_ij / m F_ij, with C_ij = (V_i^2 + V_j^2) F_ij / m [2012]."""
+    return multiply_add(j.volume, j.volume, i.volume * i.volume)
 
 
 def wrapped(periods: Periods, r: Value) -> Value:
@@ -75,24 +75,27 @@ def body_force(k: Constants, r: Value) -> Value:
 
 
 def compression(i: Value, j: Value, r_ij: Value) -> Value:
-    """V_j u_ij . r_ij, of the continuity equation [2012]."""
+    """V_j u_ij . r_ij / m, of the continuity equation [2012]."""
     return j.volume * dot(i.velocity - j.velocity, r_ij)
 
 
-def pair_pressure(i: Value, j: Value) -> Value:
-    """p_ij = (rho_j p_i + rho_i p_j) / (rho_i + rho_j) [2012]."""
-    return (j.density * i.pressure + i.density * j.pressure) / (i.density + j.density)
+def pair_pressure(k: Constants, i: Value, j: Value) -> Value:
+    """p_ij = (rho_j p_i + rho_i p_j) / (rho_i + rho_j) [2012].
+
+    As `pressure` is linear, that is the pressure at the harmonic mean of the densities.
+    """
+    return 2.0 * k.c0 * k.c0 / (i.volume + j.volume) + pressure(k, 0.0)
 
 
 def transport_stress(i: Value, r_ij: Value) -> Value:
-    """A_i r_ij, with A = rho u (v - u)^T [2013]."""
-    return i.density * dot(i.drift, r_ij) * i.apparent_velocity
+    """A_i r_ij / 2, with A = rho u (v - u)^T [2013]."""
+    return 0.5 * i.density * dot(i.drift, r_ij) * i.apparent_velocity
 
 
 def artificial_viscosity(k: Constants, i: Value, j: Value, r_ij: Value, u_ij: Value) -> Value:
-    """m alpha h c (u_ij . r_ij) / (mean rho (r_ij^2 + 0.01 h^2)), between fluid particles.
+    """alpha h c (u_ij . r_ij) / (mean rho (r_ij^2 + 0.01 h^2)), over the `pair_weight`.
 
-    Monaghan & Gingold, J. Comput. Phys. 52 (1983), for approaching and receding pairs alike.
+    Monaghan & Gingold, J. Comput. Phys. 52 (1983), for fluid pairs, approaching or not.
     """
     damping = (i.density + j.density) * (dot(r_ij, r_ij) + 0.01 * k.h * k.h)
-    return 2.0 * k.artificial_eta * j.is_fluid * dot(u_ij, r_ij) / damping
+    return 2.0 * k.artificial_nu * j.is_fluid * dot(u_ij, r_ij) / (damping * pair_weight(i, j))

@@ -102,3 +102,12 @@ def test_any_box_on_the_cpu_engine(axes, count, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sph.EscapeWarning)
         assert_sees_all_pairs(scheme_in(size, periodic), cloud(size, count, seed), "cpu")
+
+
+@pytest.mark.parametrize("size", [(1.5, 2.0), (0.8, 0.9, 1.0)])
+@pytest.mark.parametrize("fluid", [320, 323])  # with and without a cluster that is not full
+def test_sums_cross_the_borders_of_many_parts_whose_room_runs_out(size, fluid, monkeypatch):
+    monkeypatch.setattr("sph._cpu.workspace.PART", 2)
+    monkeypatch.setattr("sph._cpu.driver.FIRST_ROOM", {len(size): (500, 1)})
+    state = replace(cloud(size, 360), particle_type=(np.arange(360) >= fluid).astype(int))
+    assert_sees_all_pairs(scheme_in(size), state, "cpu")

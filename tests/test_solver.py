@@ -65,8 +65,8 @@ def test_kernel_integrates_to_one_and_f_is_its_slope(dim):
     w, f = _terms.quintic(r / h)
     shell = 2 * np.pi * r if dim == 2 else 4 * np.pi * r**2
     assert np.trapezoid(k.sigma * w * shell, r) == pytest.approx(1, abs=1e-8)
-    slope = np.gradient(k.sigma * w, r)
-    np.testing.assert_allclose((_terms.gradient_scale(k) * f * r)[1:], slope[1:], atol=1e-5)
+    slope, scale = np.gradient(k.sigma * w, r), _terms.gradient_scale(k) / k.mass
+    np.testing.assert_allclose((scale * f * r)[1:], slope[1:], atol=1e-5)
 
 
 @pytest.mark.parametrize("density", ["summation", "continuity"])
@@ -96,7 +96,7 @@ def test_threads_do_not_change_a_bit(name, monkeypatch):
     monkeypatch.setattr("sph._cpu.driver.load.limit", lambda threads: threads)
     case = cases.get(name)
     start = checked(shaken(case), case.dim, np.float32)
-    one, *many = (_cpu.advance(case.scheme(), start, 25, threads)[0] for threads in (1, 2, 5))
+    one, *many = (_cpu.advance(case.scheme(), start, 25, threads)[0] for threads in (1, 2, 3, 8))
     for other in many:
         np.testing.assert_array_equal(one.position, other.position)
         np.testing.assert_array_equal(one.acceleration, other.acceleration)
@@ -112,6 +112,16 @@ def test_the_team_shrinks_while_other_programs_hold_cores():
     assert (load.limit(8), load.limit(2)) == (5, 2)
     load.until = 0
     assert load.limit(8) == 8
+
+
+def test_waiting_for_the_compiler_does_not_shrink_the_team(monkeypatch):
+    from sph._cpu import driver, stepping, team
+
+    monkeypatch.setattr(team.load, "until", 0.0)
+    monkeypatch.setattr(driver, "time_loop", stepping.time_loop.__wrapped__)  # not yet loaded
+    case = cases.get("tgv2d")
+    sph.Solver(case.scheme(), engine="cpu", threads=2).advance(shaken(case), 1)
+    assert team.load.limit(2) == 2
 
 
 def test_cpu_engine_needs_no_particular_instruction_set():

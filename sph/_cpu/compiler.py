@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 from sph import _stages, _surface, _terms
 
 # Compiled code allocates nothing, so it needs no reference counts.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def inlined(function: Any) -> Any:

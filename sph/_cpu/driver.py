@@ -1,43 +1,51 @@
 """Packs a state, runs the compiled loop on it, and redoes a stretch whose lists overflowed."""
 
+import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from sph._constants import Constants, constants
-from sph._cpu.neighbours import Lists, allocate_lists
-from sph._cpu.stepping import FLAGS, NEEDED, REPORT_SIZE, TRIPPED, run_steps
+from sph._cpu.lists import Lists, Post, allocate_lists, allocate_post
+from sph._cpu.stepping import ENTRIES, FLAGS, LETTERS, REPORT_SIZE, TRIPPED, flags_of, time_loop
 from sph._cpu.team import load, run_together
 from sph._cpu.workspace import Workspace, pack, unpack
 from sph._errors import SphlabError
 from sph._scheme import Scheme
 from sph._state import State
 
-ENTRIES = {2: 96, 3: 384}  # a first guess at the length of a list, ample for an even flow
-PARTICLES_PER_THREAD = 400  # with fewer, a thread would mostly wait
+FIRST_ROOM = {2: (80, 3), 3: (288, 6)}  # entries and letters per cluster, ample for an even flow
 STRETCH = 100  # steps at most between two returns to Python, which alone can see Ctrl-C
 
 
 def advance(scheme: Scheme, state: State, steps: int, threads: int) -> tuple[State, int, bool]:
     """Return the new state, the steps taken, and whether a particle jumped too far."""
-    k = constants(scheme)
-    most = max(1, min(threads, len(state.density) // PARTICLES_PER_THREAD))
-    entries = ENTRIES[scheme.box.dim]
+    k, room = constants(scheme), np.array(FIRST_ROOM[scheme.box.dim])
     done, tripped = 0, False
     while done < steps and not tripped:
         workspace, source = pack(scheme, state)
         if workspace.particles.nbytes > np.iinfo(np.uint32).max:
             raise SphlabError("The cpu engine cannot address so many particles. Use a larger dx.")
-        threads = load.limit(most)
-        share = len(source) // threads + 2
-        lists = [allocate_lists(workspace, share * entries) for _ in range(threads)]
-        reports = np.zeros((threads, REPORT_SIZE), np.int64)
-        work = partial(_work, k, workspace, min(steps - done, STRETCH), reports, lists)
-        taken = run_together(work, threads)
-        del work, lists  # they are most of the memory, so free them before the next are made
-        needed = int(reports[:, NEEDED].max())
-        if needed > share * entries:
-            entries = needed * 5 // 4 // share + 1
+        parts = len(workspace.parts) - 1
+        each = math.ceil(parts / load.limit(threads))
+        team, share = math.ceil(parts / each), len(source) * each // parts + 2
+        entries, letters = share * room
+        lists = [allocate_lists(workspace, entries) for _ in range(team)]
+        post = allocate_post(workspace, team * letters)
+        reports = np.zeros((team, REPORT_SIZE), np.int64)
+        run_steps = time_loop(flags_of(k, workspace))
+        work = partial(
+            _work, run_steps, k, workspace, min(steps - done, STRETCH), reports, lists, post
+        )
+        variants = len(run_steps.signatures)
+        taken = run_together(work, team)
+        if len(run_steps.signatures) > variants:
+            load.forget()  # the others were waiting for the compiler, not for a core
+        del work, lists, post  # they are most of the memory, so free them before the next are made
+        needed = reports[:, [ENTRIES, LETTERS]].max(axis=0)
+        if (needed > share * room).any():
+            room = np.maximum(room, needed * 5 // 4 // share + 1)
             continue
         state = unpack(workspace, source, state)
         done += taken
@@ -46,12 +54,14 @@ def advance(scheme: Scheme, state: State, steps: int, threads: int) -> tuple[Sta
 
 
 def _work(
+    run_steps: Callable[..., int],
     k: Constants,
     w: Workspace,
     steps: int,
     reports: np.ndarray,
     lists: list[Lists],
+    post: Post,
     rank: int,
     barrier: np.ndarray,
 ) -> int:
-    return run_steps(k, w, int(steps), rank, barrier, reports, lists[rank])
+    return run_steps(k, w, int(steps), rank, barrier, reports, lists[rank], post)

@@ -46,11 +46,11 @@ def splat(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-def _call(builder: Any, name: str, vector: Any, result: Any) -> Any:
-    suffix = f"v{WIDTH}{vector.type.element.intrinsic_name}"
-    signature = ir.FunctionType(result, [vector.type])
+def _call(builder: Any, name: str, result: Any, *vectors: Any) -> Any:
+    suffix = f"v{WIDTH}{vectors[0].type.element.intrinsic_name}"
+    signature = ir.FunctionType(result, [vector.type for vector in vectors])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
-    return builder.call(function, [vector])
+    return builder.call(function, vectors)
 
 
 def _broadcast_type(operands: tuple[Any, ...]) -> Lanes | None:
@@ -109,7 +109,7 @@ def _select(builder: Any, test: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _across(name: str) -> Callable[..., Any]:
-    return lambda b, x: splat(b, _call(b, f"vector.reduce.{name}", x, x.type.element))
+    return lambda b, x: splat(b, _call(b, f"vector.reduce.{name}", x.type.element, x))
 
 
 def larger(a: Any, b: Any) -> Any:
@@ -135,8 +135,9 @@ _define(operator.sub, 2, lambda b, x, y: b.fsub(x, y, flags=FLAGS))
 _define(operator.mul, 2, lambda b, x, y: b.fmul(x, y, flags=FLAGS))
 _define(operator.truediv, 2, lambda b, x, y: b.fdiv(x, y, flags=FLAGS))
 _define(_ops.dot, 2, lambda b, x, y: b.fmul(x, y, flags=FLAGS), summed=True)
-_define(_ops.sqrt, 1, lambda b, x: _call(b, "sqrt", x, x.type))
-_define(_ops.floor, 1, lambda b, x: _call(b, "floor", x, x.type))
+_define(_ops.multiply_add, 3, lambda b, x, y, z: _call(b, "fmuladd", x.type, x, y, z))
+_define(_ops.sqrt, 1, lambda b, x: _call(b, "sqrt", x.type, x))
+_define(_ops.floor, 1, lambda b, x: _call(b, "floor", x.type, x))
 _define(_ops.zero, 1, lambda b, x: x.type(None))
 _define(_ops.if_positive, 3, _select)
 _define(larger, 2, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))

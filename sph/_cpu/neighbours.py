@@ -1,57 +1,34 @@
 """For each cluster, the particles within reach of any of its members.
 
-A cluster's list is a series of runs, closed by a zero. A run holds those neighbours in one periodic
-image that stay at least `shell` smoothing lengths away from every member:
-
-    count, image, shell, address of j, ... (count times), count, image, ..., 0
-
 The search descends a tree of bounding boxes, so empty space and stray particles cost nothing.
+
+Of two full fluid clusters, only one lists the other: the earlier one, or across a periodic boundary
+the one that sees the other in a forward image. All other pairs are listed by each side that needs
+them, and what they would owe the neighbour goes to nobody.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from sph._constants import SUPPORT
 from sph._cpu.compiler import inlined
 from sph._cpu.lanes import WIDTH, below, highest, larger, lowest, smaller, splat
-from sph._cpu.views import address, allocate, cluster, slot
+from sph._cpu.lists import ADDRESS, HEADER, SHELLS, TARGET, Lists, Post, Share
+from sph._cpu.views import address, cluster, slot
 from sph._cpu.workspace import Workspace
 from sph._ops import Value, dot
 from sph._terms import positive
 
-HEADER = 3
-SHELLS = int(SUPPORT)
+_BITS = WIDTH.bit_length() - 1  # of a cluster's number, for each level of the tree
 
 # For each mask of lanes: the lanes whose bit is set come first; and how many they are.
 _MASKS = range(2**WIDTH)
 _SET_LANES = np.array([sorted(range(WIDTH), key=lambda n: ~m >> n & 1) for m in _MASKS], np.uint32)
 _SET_COUNT = np.array([mask.bit_count() for mask in _MASKS], np.uint8)
-
-
-class Lists(NamedTuple):
-    """One thread's own memory."""
-
-    entries: np.ndarray  # [capacity] the lists of its clusters, one after another
-    pairs: np.ndarray  # [capacity] records: a number kept for each pair of an entry
-    pending: np.ndarray  # [depth] the children yet to be visited, of each node on the search path
-    found: np.ndarray  # [clusters, SHELLS + 1] a mask of members for each shell, and the cluster
-    offsets: np.ndarray  # [masks, WIDTH] _SET_LANES in bytes
-
-
-def allocate_lists(w: Workspace, capacity: int) -> Lists:
-    dtype = w.particles["density"].dtype
-    return Lists(
-        entries=np.empty(capacity, np.uint32),
-        pairs=allocate(capacity, dtype, {"kept": 1}),
-        pending=np.empty(len(w.levels), np.int64),
-        found=np.empty((len(w.particles), SHELLS + 1), np.uint32),
-        offsets=_SET_LANES * np.uint32(dtype.itemsize),
-    )
 
 
 @inlined
@@ -101,79 +78,117 @@ def _squared_distances(w: Workspace, c: int, other: int, shift: Value) -> Value:
     return nearest
 
 
-@inlined
-def _find_clusters(w: Workspace, lists: Lists, c: int, shift: Value, reach: float) -> int:
-    """Note the clusters whose boxes are near that of `c` in one image, and count them."""
-    own, pending = _bounds(w, 0, c), lists.pending
-    low, high = own.low - shift, own.high - shift
-    candidates = len(w.particles) if c < w.fluid_clusters else w.fluid_clusters
-    root = len(w.levels) - 2
-    level, node, count = root, 0, 0
-    pending[root] = _near_boxes(w, w.levels[root], low, high, reach)
-    while level <= root:
-        near = pending[level]
-        if level == 0:
-            while near:
-                child = node * WIDTH + trailing_zeros(near)
-                if child < candidates:
-                    lists.found[count, SHELLS] = child
-                    count += 1
-                near &= near - 1
-        if near == 0:
-            level, node = level + 1, node // WIDTH
-            continue
-        child = node * WIDTH + trailing_zeros(near)
-        pending[level] = near & (near - 1)
-        if child < w.levels[level] - w.levels[level - 1]:
-            level, node = level - 1, child
-            pending[level] = _near_boxes(w, w.levels[level] + node, low, high, reach)
-    return count
-
-
 @intrinsic
-def _append(_: Any, entries: Any, end: Any, offsets: Any, mask: Any, base: Any) -> Any:
-    """entries[end : end + WIDTH] = base + offsets[mask], as one vector operation."""
+def _append(_: Any, array: Any, end: Any, table: Any, mask: Any, base: Any, step: Any) -> Any:
+    """array[end : end + WIDTH] = base + step * table[mask], as one vector operation."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = ir.VectorType(ir.IntType(32), WIDTH).as_pointer()
-        target = context.make_array(entries)(context, builder, values[0]).data
-        table = context.make_array(offsets)(context, builder, values[2]).data
-        row = builder.load(builder.gep(builder.bitcast(table, vector), [values[3]]), align=4)
-        target = builder.bitcast(builder.gep(target, [values[1]]), vector)
-        builder.store(builder.add(row, splat(builder, values[4])), target, align=4)
+        target = context.make_array(array)(context, builder, values[0]).data
+        rows = context.make_array(table)(context, builder, values[2]).data
+        row = builder.load(builder.gep(builder.bitcast(rows, vector), [values[3]]), align=4)
+        row = builder.add(builder.mul(row, splat(builder, values[5])), splat(builder, values[4]))
+        builder.store(row, builder.bitcast(builder.gep(target, [values[1]]), vector), align=4)
 
-    return types.void(entries, types.int64, offsets, types.int64, types.uint32), lower
+    return types.void(array, types.int64, table, types.int64, types.uint32, types.uint32), lower
 
 
 @inlined
-def list_neighbours(w: Workspace, lists: Lists, c: int, h: float, head: int) -> int:
-    """Write the list of cluster `c` from `head` on, as far as there is room; return its end.
+def _lanes_below(count: int) -> int:
+    return (1 << min(max(count, 0), WIDTH)) - 1
 
-    The list is whole if WIDTH more entries would fit. Wall clusters list fluid only.
-    """
-    entries, found = lists.entries, lists.found
+
+@inlined
+def _find_clusters(
+    w: Workspace, lists: Lists, c: int, shift: Value, reach: float, first: int, last: int
+) -> int:
+    """Count the clusters of a range whose boxes are near that of `c`; note them in nodes[0]."""
+    own, root = _bounds(w, 0, c), len(w.levels) - 2
+    low, high = own.low - shift, own.high - shift
+    lists.nodes[(root + 1) % 2, 0], count = 0, 1
+    for level in range(root, -1, -1):
+        parents, children = lists.nodes[(level + 1) % 2], lists.nodes[level % 2]
+        least, most = first >> (_BITS * level), (last - 1) >> (_BITS * level)
+        found = 0
+        for n in range(np.uint64(count)):
+            child = parents[n] * WIDTH
+            near = _near_boxes(w, w.levels[level] + parents[n], low, high, reach)
+            near &= _lanes_below(most + 1 - child) & ~_lanes_below(least - child)
+            _append(children, found, _SET_LANES, near, child, 1)
+            found += _SET_COUNT[np.uint64(near)]
+        count = found
+        if not count:
+            break
+    return count
+
+
+@inlined
+def _write_run(
+    w: Workspace, lists: Lists, c: int, image: int, count: int, h: float, head: int
+) -> int:
+    """Enter the near members of the clusters found, as far as there is room; return the end."""
+    found, nobody, shift = lists.found, w.full_clusters, cluster(w.images, image).shift
+    for n in range(np.uint64(count)):
+        other = lists.nodes[0, n]
+        distances = _squared_distances(w, c, other, shift)
+        unseen = (1 << w.filled[other]) - 1
+        for shell in range(SHELLS):
+            members = unseen & below(distances, ((shell + 1) * h + w.skin) ** 2)
+            found[n, shell] = members
+            unseen &= ~members
+        is_mutual = (c < nobody) & ((other != c) | (image != 0))
+        target = min(other, nobody) if is_mutual else nobody
+        lists.is_owed[np.uint64(target)] = True
+        found[n, ADDRESS], found[n, TARGET] = address(w.particles, other, 0), target * WIDTH * WIDTH
+    room, lane_size = len(lists.entries) - WIDTH, address(w.particles, 0, 1)
+    start, end = min(head, room), head + HEADER
+    for shell in range(SHELLS):
+        for n in range(np.uint64(count)):
+            at, members = min(end, room), found[n, shell]
+            _append(lists.entries, at, _SET_LANES, members, found[n, ADDRESS], lane_size)
+            _append(lists.targets, at, _SET_LANES, members, found[n, TARGET], WIDTH)
+            end += _SET_COUNT[members]
+        lists.entries[start + 1 + shell] = end
+    lists.entries[start] = 1 + image
+    return end if end > head + HEADER else head
+
+
+@inlined
+def _list_neighbours(w: Workspace, lists: Lists, c: int, h: float, head: int) -> int:
+    """Write the list of cluster `c` from `head` on, as far as there is room; return its end."""
+    last = len(w.particles) if c < w.fluid_clusters else w.fluid_clusters
     for image in range(len(w.images)):
-        shift = cluster(w.images, image).shift
-        count = _find_clusters(w, lists, c, shift, SUPPORT * h + w.skin)
-        for n in range(count):
-            distances = _squared_distances(w, c, found[n, SHELLS], shift)
-            unseen = (1 << w.filled[found[n, SHELLS]]) - 1
-            for shell in range(SHELLS):
-                members = unseen & below(distances, ((shell + 1) * h + w.skin) ** 2)
-                found[n, shell] = members
-                unseen &= ~members
-        for shell in range(SHELLS if count else 0):
-            end = head + HEADER
-            for n in range(count):
-                if end + WIDTH <= len(entries):
-                    base = address(w.particles, found[n, SHELLS], 0)
-                    _append(entries, end, lists.offsets, found[n, shell], base)
-                end += _SET_COUNT[found[n, shell]]
-            if end > head + HEADER:
-                if end <= len(entries):
-                    entries[head] = end - head - HEADER
-                    entries[head + 1], entries[head + 2] = image, shell
-                head = end
-    if head < len(entries):
-        entries[head] = 0
+        first = 0
+        if c < w.full_clusters:
+            first = c if image == 0 else w.full_clusters if 2 * image > len(w.images) else 0
+        if first < last:
+            shift = cluster(w.images, image).shift
+            count = _find_clusters(w, lists, c, shift, SUPPORT * h + w.skin, first, last)
+            if count:
+                head = _write_run(w, lists, c, image, count, h, head)
+    lists.entries[min(head, len(lists.entries) - 1)] = 0
     return head + 1
+
+
+@inlined
+def make_lists(
+    w: Workspace, lists: Lists, post: Post, share: Share, h: float, first_letter: int
+) -> tuple[int, int]:
+    """Return how many entries and letters the thread needs. With less room, its lists are void."""
+    head, letter = 0, first_letter
+    lists.is_owed[-1] = False  # the walls have marked it
+    # The walls take a turn of their own after the parts, so that the search is compiled once.
+    for part in range(share.parts[0], share.parts[1] + 1):
+        is_fluid = part < share.parts[1]
+        first, last = (w.parts[part], w.parts[part + 1]) if is_fluid else share.walls
+        for c in range(first, last):
+            head = _list_neighbours(w, lists, c, h, head)
+        if is_fluid:
+            post.starts[part] = letter
+            for c in range(len(lists.is_owed)):
+                if lists.is_owed[c]:
+                    post.addressees[min(letter, len(post.addressees) - 1)] = c
+                    lists.is_owed[c] = False
+                    letter += 1
+            post.ends[part] = letter
+    return head + WIDTH, letter - first_letter

@@ -1,20 +1,25 @@
 """The compiled time loop that each thread runs on its share of the clusters."""
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from sph import _stages as stages
 from sph._constants import MAX_MOVE, Constants
 from sph._cpu import sweeps
 from sph._cpu.compiler import entry_point, inlined
-from sph._cpu.lanes import ALL_LANES, WIDTH, below
-from sph._cpu.neighbours import Lists, bound_cluster, bound_nodes, list_neighbours
+from sph._cpu.lanes import ALL_LANES, below
+from sph._cpu.lists import Lists, Post, Share
+from sph._cpu.neighbours import bound_cluster, bound_nodes, make_lists
 from sph._cpu.team import meet
 from sph._cpu.views import cluster
 from sph._cpu.workspace import Workspace
 from sph._ops import dot
 
 # Columns of the table in which each thread reports to the others; a row fills a cache line.
-FLAGS, NEEDED = 0, 1
+FLAGS, ENTRIES, LETTERS = 0, 1, 2
 STALE, SCATTERED, TRIPPED = 1, 2, 4  # FLAGS: time to list, to cluster anew, and to give up
 REPORT_SIZE = 8
 
@@ -43,31 +48,21 @@ def _pooled(reports: np.ndarray) -> int:
 
 
 @inlined
-def _share(first: int, last: int, rank: int, threads: int) -> tuple[int, int]:
-    return first + (last - first) * rank // threads, first + (last - first) * (rank + 1) // threads
+def share_of(w: Workspace, rank: int, threads: int) -> Share:
+    parts, walls = len(w.parts) - 1, len(w.particles) - w.fluid_clusters
+    first, last = parts * rank // threads, parts * (rank + 1) // threads
+    return Share(
+        (first, last),
+        (w.parts[first], w.parts[last]),
+        (
+            w.fluid_clusters + walls * rank // threads,
+            w.fluid_clusters + walls * (rank + 1) // threads,
+        ),
+    )
 
 
 @inlined
-def _interact(
-    k: Constants,
-    w: Workspace,
-    lists: Lists,
-    fluid: tuple[int, int],
-    walls: tuple[int, int],
-    barrier: np.ndarray,
-    threads: int,
-) -> None:
-    after_fluid = sweeps.density(k, w, lists, fluid, 0)
-    meet(barrier, threads)
-    if w.fluid_clusters < len(w.particles):
-        sweeps.walls(k, w, lists, walls, after_fluid)
-        meet(barrier, threads)
-    sweeps.momentum(k, w, lists, fluid, 0)
-    meet(barrier, threads)
-
-
-@entry_point
-def run_steps(
+def _run_steps(
     k: Constants,
     w: Workspace,
     steps: int,
@@ -75,17 +70,17 @@ def run_steps(
     barrier: np.ndarray,
     reports: np.ndarray,
     lists: Lists,
+    post: Post,
 ) -> int:
     """Take up to `steps` steps and return how many.
 
-    Stops early if `reports` has SCATTERED or TRIPPED, or more NEEDED than the lists hold.
+    Stops early if `reports` has SCATTERED or TRIPPED, or more ENTRIES or LETTERS than fit.
     """
     threads = len(reports)
-    fluid = _share(0, w.fluid_clusters, rank, threads)
-    walls = _share(w.fluid_clusters, len(w.particles), rank, threads)
+    share, letters = share_of(w, rank, threads), len(post.addressees) // threads
     for step in range(steps):
         flags = STALE if step == 0 else 0
-        for first, last in (fluid, walls):
+        for first, last in (share.fluid, share.walls):
             flags |= _move(k, w, first, last)
         reports[rank, FLAGS] = flags
         meet(barrier, threads)
@@ -94,28 +89,56 @@ def run_steps(
             return step + 1
 
         if flags & STALE:
-            for first, last in (fluid, walls):
+            for first, last in (share.fluid, share.walls):
                 for c in range(first, last):
                     bound_cluster(w, c)
             meet(barrier, threads)
             if rank == 0:
                 bound_nodes(w)
             meet(barrier, threads)
-            needed = 0
-            for first, last in (fluid, walls):
-                for c in range(first, last):
-                    needed = list_neighbours(w, lists, c, k.h, needed)
-            reports[rank, NEEDED] = needed + WIDTH
+            needed = make_lists(w, lists, post, share, k.h, rank * letters)
+            reports[rank, ENTRIES], reports[rank, LETTERS] = needed
             meet(barrier, threads)
             for other in range(threads):
-                if reports[other, NEEDED] > len(lists.entries):
+                if (
+                    reports[other, ENTRIES] > len(lists.entries)
+                    or reports[other, LETTERS] > letters
+                ):
                     return step
 
-        # The two branches are alike, but the compiler drops every optional term from the first.
-        if not (k.continuity or k.transport or k.surface or k.artificial or w.thin):
-            _interact(k, w, lists, fluid, walls, barrier, threads)
-        else:
-            _interact(k, w, lists, fluid, walls, barrier, threads)
+        after_fluid = sweeps.density(k, w, lists, post, share)
+        meet(barrier, threads)
+        sweeps.collect_density(k, w, post, share)
+        meet(barrier, threads)
+        if w.fluid_clusters < len(w.particles):
+            sweeps.walls(k, w, lists, share.walls, after_fluid)
+            meet(barrier, threads)
+        sweeps.momentum(k, w, lists, post, share)
+        meet(barrier, threads)
+        sweeps.collect_momentum(k, w, post, share)
         if flags & SCATTERED:
             return step + 1
     return steps
+
+
+def flags_of(k: Constants, w: Workspace) -> tuple[bool, ...]:
+    """The fields that end `k` and `w`, and turn the optional terms on."""
+    return tuple(x for x in (*k, w.thin) if isinstance(x, bool))
+
+
+def specialised(function: Callable[..., Any], flags: tuple[bool, ...]) -> Callable[..., Any]:
+    """`function(k, w, ...)` with constant flags, so that LLVM drops the terms that are off."""
+    of_k, of_w = flags[:-1], flags[-1:]
+    numbers = len(Constants._fields) - len(of_k)
+
+    def run(k: Any, w: Any, *others: Any) -> Any:
+        return function(Constants(*(k[:numbers] + of_k)), Workspace(*(w[:-1] + of_w)), *others)
+
+    run.__qualname__ = function.__name__ + "".join(str(int(flag)) for flag in flags)
+    return run
+
+
+@cache
+def time_loop(flags: tuple[bool, ...]) -> Any:
+    """In one process, each further variant compiles in a second: only LLVM's part is repeated."""
+    return entry_point(specialised(_run_steps, flags))

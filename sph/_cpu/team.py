@@ -73,6 +73,9 @@ class _Load:
     def limit(self, threads: int) -> int:
         return min(threads, self.cores) if time.monotonic() < self.until else threads
 
+    def forget(self) -> None:
+        self.until = 0.0
+
     def observe(self, threads: int, cpu_seconds: float, seconds: float) -> None:
         cores = max(1, int(cpu_seconds / seconds + 0.6))
         if cores < threads and seconds > 0.02:  # some systems count time in ticks of 16 ms

@@ -26,12 +26,25 @@ from sph._cpu.lanes import WIDTH, Lanes, splat
 CACHE_LINE = 64
 
 
-def allocate(count: int, dtype: np.dtype, components: dict[str, int]) -> np.ndarray:
-    """Uninitialised records that start on a cache line, so that no load straddles two."""
+def allocate(
+    count: int, dtype: np.dtype, components: dict[str, int], make: Any = np.zeros
+) -> np.ndarray:
+    """Records that start on a cache line, so that no load straddles two."""
     record = np.dtype([(name, dtype, (n, WIDTH)) for name, n in components.items()])
-    raw = np.empty(count * record.itemsize + CACHE_LINE, np.uint8)
+    raw = make(count * record.itemsize + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + count * record.itemsize].view(record)
+
+
+def of_kind(access: Any, kind: str) -> Any:
+    """Tell LLVM that a load or store cannot touch the memory of another kind of array.
+
+    A cluster's own fields then stay in registers while a loop stores sums.
+    """
+    module = access.module
+    node = module.add_metadata([kind, module.add_metadata(["sph"])])
+    access.set_metadata("tbaa", module.add_metadata([node, node, ir.IntType(64)(0)]))
+    return access
 
 
 class View(types.Type):
@@ -78,7 +91,8 @@ class _ViewFields(AttributeTemplate):
 
 @lower_getattr_generic(View)
 def _load(context: Any, builder: Any, view: View, base: Any, name: str) -> Any:
-    parts = [builder.load(pointer, align=4) for pointer in view.pointers(builder, base, name)]
+    pointers = view.pointers(builder, base, name)
+    parts = [of_kind(builder.load(pointer, align=4), view.names[0]) for pointer in pointers]
     return cgutils.pack_array(builder, parts if view.whole else [splat(builder, p) for p in parts])
 
 
@@ -88,7 +102,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any, name: str) -
     parts = cgutils.unpack_tuple(builder, lanes)
     for pointer, part in zip(view.pointers(builder, base, name), parts, strict=True):
         value = part if view.whole else builder.extract_element(part, ir.IntType(32)(0))
-        builder.store(value, pointer, align=4)
+        of_kind(builder.store(value, pointer, align=4), view.names[0])
 
 
 def _viewer(records: Any, whole: bool) -> tuple[Any, Any]:

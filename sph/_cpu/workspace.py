@@ -14,8 +14,10 @@ from sph._scheme import Scheme
 from sph._stages import SCALAR_SCRATCH, VECTOR_SCRATCH
 from sph._state import EVOLVING_FIELDS, VECTOR_FIELDS, ParticleType, State
 
-SKIN = 0.3  # in dx: lists hold particles this far beyond the kernel's support
+SKIN = 0.25  # in dx: lists hold particles this far beyond the kernel's support
 TRAVEL = 2.5  # in dx: how far particles may move before they are clustered anew
+PART = 64  # clusters at least, in each of the parts that threads share out
+MOST_PARTS = 64  # each border between parts costs time, and their number must not follow the cores
 THIN = 7.0  # in dx: a shorter periodic axis is handled by nearest images, pair by pair
 
 
@@ -25,14 +27,18 @@ class Workspace(NamedTuple):
     particles: np.ndarray  # [clusters] records
     filled: np.ndarray  # [clusters] lanes in use; the others repeat the last of them
     fluid_clusters: int
+    full_clusters: int  # of the fluid: all, or all but the last
+    parts: np.ndarray  # [parts + 1] the first fluid cluster of each
     tree: np.ndarray  # [nodes] records: the bounding boxes of WIDTH children each
     levels: np.ndarray  # [depth + 1] the first node of each level, leaves first
-    images: np.ndarray  # [shifts] records: the periodic shifts to search
+    images: (
+        np.ndarray
+    )  # [shifts] records: the periodic shifts to search: none, forward ones, opposites
     searched: tuple[float, ...]  # 0 on thin axes, where distance does not limit the lists; else 1
-    thin: bool
     folding: Periods  # of the thin axes alone
     skin: float
     travel: float
+    thin: bool  # last, where `specialised` expects it
 
 
 def pack(scheme: Scheme, state: State) -> tuple[Workspace, np.ndarray]:
@@ -48,7 +54,6 @@ def pack(scheme: Scheme, state: State) -> tuple[Workspace, np.ndarray]:
     )
     layout |= dict.fromkeys(("density", "is_fluid", *SCALAR_SCRATCH), 1)
     particles = allocate(len(source), dtype, layout)
-    particles.view(dtype)[:] = 0
     for name in EVOLVING_FIELDS:
         values = position if name == "position" else getattr(state, name)
         particles[name] = np.atleast_3d(values.take(source, axis=0)).swapaxes(1, 2)
@@ -64,16 +69,20 @@ def pack(scheme: Scheme, state: State) -> tuple[Workspace, np.ndarray]:
     size, periodic = np.array(box.size), np.array(box.periodic)
     thin = periodic & (size < THIN * scheme.dx)
     tiled = periodic & ~thin
-    shifts = np.array(list(itertools.product(*[(0, -1, 1) if on else (0,) for on in tiled])))
+    shifts = np.array(list(itertools.product(*[(-1, 0, 1) if on else (0,) for on in tiled])))
+    shifts = np.roll(shifts, -(len(shifts) // 2), axis=0)
     images = allocate(len(shifts), dtype, {"shift": box.dim})
     images["shift"] = (shifts * size)[:, :, None]
     # Particles must stay so close to the box that a shift by two periods can never find a pair.
     room = (size[tiled].min(initial=np.inf) / scheme.dx - SUPPORT - SKIN) / 2 - MAX_MOVE
 
+    parts = min(2 ** (max(1, fluid_clusters // PART).bit_length() - 1), MOST_PARTS)
     workspace = Workspace(
         particles=particles,
         filled=np.concatenate([filled for _, filled in groups]),
         fluid_clusters=fluid_clusters,
+        full_clusters=int(np.count_nonzero(groups[0][1] == WIDTH)),
+        parts=np.arange(parts + 1) * fluid_clusters // parts,
         tree=tree,
         levels=np.cumsum([0, *nodes]),
         images=images,

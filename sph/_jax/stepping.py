@@ -66,7 +66,8 @@ def _sweep(
     i = _View(own.__getitem__, lambda x: x[:, None])
     j = _View(field, lambda x: take(x, rows))
     # Gathers take most of the time, so recompute what follows from the density.
-    vars(j).update(pressure=terms.pressure(k, j.density), weight=terms.weight(k, j.density))
+    vars(j).update(pressure=terms.pressure(k, j.density), volume=1.0 / j.density)
+    vars(j).update(viscous_velocity=k.eta * j.apparent_velocity)
     r_ij = terms.nearest_image(k.periods, i.position - j.position)
     listed = rows < len(field("density"))
     w, f = (jnp.where(listed, x, 0) for x in terms.quintic(terms.distance(k, r_ij)))
