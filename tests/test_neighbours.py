@@ -111,3 +111,10 @@ def test_sums_cross_the_borders_of_many_parts_whose_room_runs_out(size, fluid, m
     monkeypatch.setattr("sph._cpu.driver.FIRST_ROOM", {len(size): (500, 1)})
     state = replace(cloud(size, 360), particle_type=(np.arange(360) >= fluid).astype(int))
     assert_sees_all_pairs(scheme_in(size), state, "cpu")
+
+
+def test_jax_sweeps_that_share_no_geometry_as_in_a_large_run(monkeypatch):
+    monkeypatch.setattr("sph._jax.stepping.MOST_KEPT", 0)
+    scheme, state = scheme_in((0.9, 0.8, 1.1)), cloud((0.9, 0.8, 1.1), 300)
+    state.particle_type[-40:] = 1
+    assert_sees_all_pairs(scheme, state, "jax")

@@ -118,6 +118,23 @@ def _nth_set_bit(word: jax.Array, n: jax.Array) -> jax.Array:
     return bit
 
 
+def _last_not_above(
+    keys: jax.Array, entry: jax.Array, arrays: tuple[jax.Array, ...]
+) -> list[jax.Array]:
+    """From each row of the arrays, and for each entry, the last column whose key is not above it.
+
+    A row of keys starts at 0 and never falls.
+    """
+    if keys.shape[1] > UNROLLED:
+        column = jax.vmap(lambda row: jnp.searchsorted(row[1:], entry[0], side="right"))(keys)
+        return [jax.vmap(take)(x, column) for x in arrays]
+    chosen = [x[:, :1] for x in arrays]
+    for n in range(1, keys.shape[1]):
+        reached = keys[:, n, None] <= entry
+        chosen = [jnp.where(reached, x[:, n, None], y) for x, y in zip(arrays, chosen, strict=True)]
+    return chosen
+
+
 def finder(
     periods: Periods, grid: Grid, room: Room, sources: Vector, chunk: int = CHUNK
 ) -> Callable[[Vector], tuple[jax.Array, jax.Array]]:
@@ -167,16 +184,11 @@ def _rows(
     words = (near.astype(jnp.uint32) << lane.astype(jnp.uint32)).sum(axis=-1, dtype=jnp.uint32)
 
     found = jax.lax.population_count(words).astype(jnp.int32)
-    through = jnp.cumsum(found, axis=1, dtype=jnp.int32)
+    before = jnp.cumsum(found, axis=1, dtype=jnp.int32) - found
     entry = jnp.arange(room.row, dtype=jnp.int32)[None]
-    word = jnp.arange(len(cells), dtype=jnp.int32)[:, None] * words.shape[1]
-    if words.shape[1] <= UNROLLED:
-        word += sum(
-            (through[:, n, None] <= entry).astype(jnp.int32) for n in range(words.shape[1] - 1)
-        )
-    else:
-        word += jax.vmap(lambda row: jnp.searchsorted(row[:-1], entry[0], side="right"))(through)
-    bit = _nth_set_bit(take(words.ravel(), word), entry - take((through - found).ravel(), word))
-    rows = take(table, take(start.ravel(), word) + bit)
-    total = through[:, -1:]
-    return jnp.where(entry < total, rows, len(table) // 2), jnp.stack([total.max(), length.max()])
+    word, skipped, first = _last_not_above(before, entry, (words, before, start))
+    # Apart from the gather, this is all vector arithmetic.
+    place = stored(first + _nth_set_bit(word, entry - skipped), table[0])
+    total = before[:, -1:] + found[:, -1:]
+    rows = jnp.where(entry < total, take(table, place), len(table) // 2)
+    return rows, jnp.stack([total.max(), length.max()])

@@ -19,6 +19,9 @@ jax.tree_util.register_pytree_node(
 
 Fields = dict[str, Value]
 
+# XLA keeps each pair's geometry from one sweep for the next, which pays only within the cache.
+MOST_KEPT = 4_000_000
+
 
 class Particles(NamedTuple):
     """The fields of both kinds. Indices into all particles count the fluid first."""
@@ -65,9 +68,12 @@ def _sweep(
 ) -> Fields:
     i = _View(own.__getitem__, lambda x: x[:, None])
     j = _View(field, lambda x: take(x, rows))
-    # Gathers take most of the time, so recompute what follows from the density.
-    vars(j).update(pressure=terms.pressure(k, j.density), volume=1.0 / j.density)
-    vars(j).update(viscous_velocity=k.eta * j.apparent_velocity)
+    # Gathers take most of the time, so recompute what follows from other fields.
+    vars(j).update(
+        pressure=terms.pressure(k, j.density),
+        volume=1.0 / j.density,
+        viscous_velocity=k.eta * j.apparent_velocity,
+    )
     r_ij = terms.nearest_image(k.periods, i.position - j.position)
     listed = rows < len(field("density"))
     w, f = (jnp.where(listed, x, 0) for x in terms.quintic(terms.distance(k, r_ij)))
@@ -100,6 +106,8 @@ def interact(k: Constants, particles: Particles, lists: Lists) -> Particles:
     fluid = _sweep(k, stages.DENSITY, fluid, lists.fluid, everyone)
     if len(lists.walls):
         walls = _sweep(k, stages.WALLS, walls, lists.walls, fluid.__getitem__)
+    if lists.fluid.size > MOST_KEPT:  # hide from XLA that these are the same positions
+        fluid = fluid | {"position": stored(fluid["position"], lists.fluid[0, 0])}
     fluid = _sweep(k, stages.MOMENTUM, fluid, lists.fluid, everyone)
     return Particles(fluid, walls)
 
