@@ -2,6 +2,8 @@
 
 import hashlib
 import inspect
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from numba.extending import register_jitable
 from sph import _stages, _surface, _terms
 
 # Compiled code allocates nothing, so it needs no reference counts.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
 def inlined(function: Any) -> Any:
@@ -19,19 +21,25 @@ def inlined(function: Any) -> Any:
     return register_jitable(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def entry_point(function: Any) -> Any:
-    """Compile a function for Python to call, without the GIL, and cache it on disk.
+def cached(compiler: Callable[..., Any], function: Any, folder: Path) -> Any:
+    """Compile a function whose code comes from `folder`, and cache it on disk.
 
     Numba's cache watches only the file that defines the function. Putting a digest of the whole
-    package in its name keeps a change to a term from running stale code.
+    folder in its name keeps a change to a term from running stale code.
     """
-    sources = sorted(Path(_terms.__file__).parent.rglob("*.py"))
+    sources = sorted(folder.rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
     try:
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        return compiler(cache=True)(function)
     except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return compiler()(function)
+
+
+def entry_point(function: Any) -> Any:
+    """Compile a function for Python to call, without the GIL."""
+    compiler = partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cached(compiler, function, Path(_terms.__file__).parent)
 
 
 for _module in (_terms, _surface, _stages):

@@ -19,7 +19,7 @@ from sph._cpu.compiler import inlined
 
 _ARRIVED, _ABANDONED = 0, 1
 _SPINS = 2000  # then offer the core to others, in case the awaited thread has none
-_yield_core = types.ExternalFunction(
+yield_core = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )
 
@@ -41,7 +41,7 @@ def increment(_: Any, counters: Any, index: Any) -> Any:
 
 
 @intrinsic
-def _observe(_: Any, counters: Any, index: Any) -> Any:
+def observe(_: Any, counters: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _pointer(context, builder, signature, values)
         return builder.load_atomic(pointer, "acquire", 8, typ=ir.IntType(64))
@@ -55,10 +55,10 @@ def meet(barrier: np.ndarray, threads: int) -> None:
     if threads > 1:
         everyone = (increment(barrier, _ARRIVED) // threads + 1) * threads
         spins = 0
-        while _observe(barrier, _ARRIVED) < everyone and not _observe(barrier, _ABANDONED):
+        while observe(barrier, _ARRIVED) < everyone and not observe(barrier, _ABANDONED):
             spins += 1
             if spins > _SPINS:
-                _yield_core()
+                yield_core()
 
 
 class _Load:
