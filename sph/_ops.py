@@ -55,6 +55,11 @@ def floor(x: Vector) -> Vector:
     return Vector(c.__array_namespace__().floor(c) for c in x.components)
 
 
+def rounded(x: Vector) -> Vector:
+    """To the nearest integer, and from a half to the even one."""
+    return Vector(c.__array_namespace__().round(c) for c in x.components)
+
+
 def zero(x: Value) -> Value:
     """Zero, of the same kind as `x`."""
     if isinstance(x, Vector):

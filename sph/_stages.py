@@ -2,8 +2,8 @@
 
     move_fluid, move_wall  ->  DENSITY (fluid)  ->  WALLS (walls)  ->  MOMENTUM (fluid)
 
-A stage reads and assigns the fields of `i`. A `Sweep` also sums over the neighbours `j`. No sweep
-assigns a field that it reads from `j`, so particles can be taken in any order, or at once.
+A stage reads and assigns the fields of `i`. A `Sweep` also sums over the neighbours `j`. An engine
+ends all its sums before it finishes any particle, except in WALLS, which reads only the fluid.
 """
 
 from collections.abc import Callable

@@ -9,7 +9,7 @@ W = sigma w, and m F = m W'(r) / r = gradient_scale f. A `volume` is V / m = 1 /
 """
 
 from sph._constants import Constants, Periods
-from sph._ops import Value, dot, floor, if_positive, multiply_add, sqrt
+from sph._ops import Value, dot, floor, if_positive, multiply_add, rounded, sqrt
 
 
 def positive(x: Value) -> Value:
@@ -58,7 +58,7 @@ def density_at(k: Constants, p: Value) -> Value:
 
 
 def pair_weight(i: Value, j: Value) -> Value:
-    """C_ij / m F_ij, with C_ij = (V_i^2 + V_j^2) F_ij / m [2012]."""
+    """C_ij / (m F_ij), with C_ij = (V_i^2 + V_j^2) F_ij / m [2012]."""
     return multiply_add(j.volume, j.volume, i.volume * i.volume)
 
 
@@ -67,7 +67,8 @@ def wrapped(periods: Periods, r: Value) -> Value:
 
 
 def nearest_image(periods: Periods, r_ij: Value) -> Value:
-    return r_ij - floor(r_ij * periods.inverse + 0.5) * periods.length
+    """Even at half a period, r_ji stays the opposite of r_ij."""
+    return r_ij - rounded(r_ij * periods.inverse) * periods.length
 
 
 def body_force(k: Constants, r: Value) -> Value:

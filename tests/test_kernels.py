@@ -43,7 +43,7 @@ def output_and_gradients(graph, weights):
         return NETWORK.apply(weights, graph), jax.grad(loss, (0, 1))(weights, graph.displacement)
 
     lowered = jax.jit(both).lower(weights)
-    return jax.tree.leaves(lowered.compile()(weights)), "sphlab_loop" in lowered.as_text()
+    return jax.tree.leaves(lowered.compile()(weights)), "sphlab_backward_32" in lowered.as_text()
 
 
 @pytest.mark.parametrize(("dim", "parts", "padded"), [(2, 1, False), (3, 3, True)])

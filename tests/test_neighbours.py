@@ -59,6 +59,14 @@ def test_thin_and_oblong_boxes_and_a_radius_above_half_the_box(size, engine):
     assert_sees_all_pairs(scheme_in(size), cloud(size, 120), engine)
 
 
+def test_pairs_exactly_half_a_thin_period_apart_push_each_other_equally(engine):
+    scheme = scheme_in((1.0, 0.25), dx=1 / 16)
+    lattice = (np.indices((16, 4)).reshape(2, -1).T + 0.5) / 16
+    state = replace(fluid_at(lattice), density=np.full(64, 1.1))
+    result = assert_sees_all_pairs(replace(scheme, density="continuity"), state, engine)
+    assert np.abs(result.acceleration.sum(axis=0)).max() < 1e-9 * np.abs(result.acceleration).max()
+
+
 def test_a_few_particles_in_a_vast_box(engine):
     state = cloud((1, 1, 1), 150)
     state = replace(state, position=(state.position - 0.5) % 1000)

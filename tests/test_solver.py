@@ -124,6 +124,25 @@ def test_waiting_for_the_compiler_does_not_shrink_the_team(monkeypatch):
     assert team.load.limit(2) == 2
 
 
+def test_threads_touch_no_list_if_the_first_is_interrupted_before_it_starts(monkeypatch):
+    from sph._cpu import driver
+
+    work, steps_taken = driver._work, []
+
+    def interrupted(*arguments):
+        *_, rank, _ = arguments
+        if rank == 0:
+            raise KeyboardInterrupt
+        steps_taken.append(work(*arguments))
+
+    monkeypatch.setattr(driver, "_work", interrupted)
+    monkeypatch.setattr(driver.load, "limit", lambda threads: 2)
+    case = cases.get("tgv2d")
+    with pytest.raises(KeyboardInterrupt):
+        sph.Solver(case.scheme(), engine="cpu").advance(shaken(case), 100)
+    assert steps_taken == [0]
+
+
 def test_cpu_engine_needs_no_particular_instruction_set():
     test = f"{Path(__file__)}::test_engines_follow_the_oracle[cpu-ldc2d-transport]"
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}

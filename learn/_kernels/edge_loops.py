@@ -1,8 +1,8 @@
 """`edges.pass_messages` and its derivative, a tile of edges at a time.
 
 XLA passes over all edges some twenty times for this, and is slow at the weights' gradients. The
-operands, results and their order are those of the calls there. Each part takes its share of the
-edges, and has sums of its own.
+operands, results and their order are those of the calls in `edges`. Each part takes its share of
+the edges, and has sums of its own.
 """
 
 import numpy as np

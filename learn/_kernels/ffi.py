@@ -8,15 +8,16 @@ from typing import Any
 import jax
 import numba
 import numpy as np
+from llvmlite.binding import add_symbol
 from numba import types
 
+import sph
 from learn._kernels import frames
 from learn._kernels.frames import Job, inlined, words
 from sph._cpu.compiler import cached
 from sph._cpu.team import increment, observe, yield_core
 
 Loop = Callable[[Job, int], None]  # the number is a width, for which it is compiled
-TARGET = "sphlab_loop"
 
 # The words that the threads of a call share. The pool may start a task long after others have done
 # its part, so they are on the heap, and the last to leave frees them.
@@ -29,16 +30,17 @@ _free = types.ExternalFunction("free", types.void(types.int64))
 @inlined
 def _leave(address: int) -> None:
     shared = words(address, _SIZE)
-    tasks = shared[_PARTS]  # the handler leaves too
-    if increment(shared, _LEFT) == tasks:
+    parts = shared[_PARTS]  # one more than so many leave: a task for each, and the handler
+    if increment(shared, _LEFT) == parts:
         _free(address)
 
 
-def _handle(frame: int) -> int:
+@inlined
+def _handle(frame: int, task: int) -> None:
     """Work, and then wait only for parts that have begun, as the pool may have no free thread."""
     if frames.answer_metadata(frame):
-        return 0
-    parts, task = frames.attribute(frame, 0), frames.attribute(frame, 1)
+        return
+    parts = frames.attribute(frame, 0)
     address = _calloc(_SIZE, 8)
     shared = words(address, _SIZE)
     shared[_FRAME], shared[_PARTS] = frame, parts
@@ -49,23 +51,19 @@ def _handle(frame: int) -> int:
     while observe(shared, _DONE) < parts:
         yield_core()
     _leave(address)
-    return 0  # no error
 
 
-def _compiled(function: Callable[[int], int]) -> Any:
+def _compiled(function: Callable[[int], int], name: str) -> Any:
+    function.__qualname__ = f"{name}_{function.__name__}"
     compiler = partial(numba.cfunc, types.int64(types.int64), **frames.OPTIONS)
-    return cached(compiler, function, Path(__file__).parent)
+    return cached(compiler, function, Path(__file__).parent, Path(sph.__file__).parent)
 
 
 @cache
-def _handler() -> Any:
-    handler = _compiled(_handle)
-    jax.ffi.register_ffi_target(TARGET, jax.ffi.pycapsule(handler.ctypes), platform="cpu")
-    return handler
+def _registered(loop: Loop, width: int) -> tuple[str, Any]:
+    """The name for XLA, and the functions, which must be kept alive."""
+    name = f"sphlab_{loop.__name__}_{width}"
 
-
-@cache
-def _task(loop: Loop, width: int) -> Any:
     def task(address: int) -> int:
         shared = words(address, _SIZE)
         part, parts = increment(shared, _TAKEN), shared[_PARTS]
@@ -76,15 +74,22 @@ def _task(loop: Loop, width: int) -> Any:
         _leave(address)
         return 0
 
-    task.__qualname__ = f"{loop.__name__}_{width}"
-    return _compiled(task)
+    def handler(frame: int) -> int:
+        _handle(frame, frames.address_of(name))
+        return 0  # no error
+
+    functions = [_compiled(task, name)]
+    add_symbol(name, functions[0].address)  # an address itself could not be cached
+    functions.append(_compiled(handler, name))
+    jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(functions[1].ctypes), platform="cpu")
+    return name, functions
 
 
 def call(
     loop: Loop, width: int, parts: int, operands: Sequence[jax.Array], shapes: Sequence[Any]
 ) -> Any:
     """The float32 results of these shapes, from `loop` on each of the parts."""
-    _handler()
+    name, _ = _registered(loop, width)
     results = [jax.ShapeDtypeStruct(shape, np.float32) for shape in shapes]
-    function = jax.ffi.ffi_call(TARGET, results, vmap_method="sequential")
-    return function(*operands, parts=np.int64(parts), task=np.int64(_task(loop, width).address))
+    function = jax.ffi.ffi_call(name, results, vmap_method="sequential")
+    return function(*operands, parts=np.int64(parts))

@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 API_VERSION = (0, 3)
@@ -49,6 +50,20 @@ def invoke(_: Any, function: Any, argument: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1]])
 
     return types.int64(types.int64, types.int64), lower
+
+
+@intrinsic(prefer_literal=True)
+def address_of(_: Any, name: Any) -> Any:
+    """Of such a function, by the constant name under which LLVM knows it."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = ir.IntType(64)
+        kind = ir.FunctionType(word, [word])
+        return builder.ptrtoint(
+            cgutils.get_or_insert_function(builder.module, kind, name.literal_value), word
+        )
+
+    return types.int64(name), lower
 
 
 @inlined

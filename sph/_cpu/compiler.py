@@ -21,13 +21,13 @@ def inlined(function: Any) -> Any:
     return register_jitable(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def cached(compiler: Callable[..., Any], function: Any, folder: Path) -> Any:
-    """Compile a function whose code comes from `folder`, and cache it on disk.
+def cached(compiler: Callable[..., Any], function: Any, *folders: Path) -> Any:
+    """Compile a function whose code comes from the `folders`, and cache it on disk.
 
-    Numba's cache watches only the file that defines the function. Putting a digest of the whole
-    folder in its name keeps a change to a term from running stale code.
+    Numba's cache watches only the file that defines the function. Putting a digest of those
+    folders in its name keeps a change to a term from running stale code.
     """
-    sources = sorted(folder.rglob("*.py"))
+    sources = sorted(path for folder in folders for path in folder.rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
     try:

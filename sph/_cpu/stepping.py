@@ -83,7 +83,8 @@ def _run_steps(
         for first, last in (share.fluid, share.walls):
             flags |= _move(k, w, first, last)
         reports[rank, FLAGS] = flags
-        meet(barrier, threads)
+        if not meet(barrier, threads):  # a thread that is here once comes to every meeting
+            return step
         flags = _pooled(reports)
         if flags & TRIPPED:
             return step + 1

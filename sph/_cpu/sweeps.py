@@ -1,8 +1,9 @@
 """The loops over neighbours: a cluster fills the lanes, and meets one neighbour at a time.
 
-A pair of fluid particles is met once. What it owes the neighbour waits in the thread's own memory
-until the end of a part, and is then posted. Once all parts are done, each cluster adds up what was
-posted to it, in the order of the parts. As these are fixed, threads never change a result.
+Most pairs of fluid particles are met once (see `neighbours`). What a pair owes the neighbour waits
+in the thread's own memory until the end of a part, and is then posted. Once all parts are done,
+each cluster adds up what was posted to it, in the order of the parts. As these are fixed, threads
+never change a result.
 """
 
 from collections.abc import Callable

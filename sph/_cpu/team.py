@@ -50,15 +50,17 @@ def observe(_: Any, counters: Any, index: Any) -> Any:
 
 
 @inlined
-def meet(barrier: np.ndarray, threads: int) -> None:
-    """Wait until all threads have come here."""
-    if threads > 1:
-        everyone = (increment(barrier, _ARRIVED) // threads + 1) * threads
-        spins = 0
-        while observe(barrier, _ARRIVED) < everyone and not observe(barrier, _ABANDONED):
-            spins += 1
-            if spins > _SPINS:
-                yield_core()
+def meet(barrier: np.ndarray, threads: int) -> bool:
+    """Wait until all threads have come here. False if one never will."""
+    if threads == 1:
+        return True
+    everyone = (increment(barrier, _ARRIVED) // threads + 1) * threads
+    spins = 0
+    while observe(barrier, _ARRIVED) < everyone and not observe(barrier, _ABANDONED):
+        spins += 1
+        if spins > _SPINS:
+            yield_core()
+    return observe(barrier, _ARRIVED) >= everyone
 
 
 class _Load:
