@@ -1,5 +1,6 @@
 """The steerable E(3)-equivariant graph network of Brandstetter et al., ICLR 2022."""
 
+import itertools
 import math
 
 import haiku as hk
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 from learn._graph import Graph
 from learn._networks import layers
 from learn._networks.steerable import (
+    AtEdges,
     Attribute,
     Product,
     Steerable,
@@ -26,13 +28,10 @@ class Layer(hk.Module):
         self, graph: Graph, nodes: Steerable, at_nodes: Attribute, at_edges: Attribute
     ) -> Steerable:
         channels, r_ij = nodes[0].shape[2], graph.displacement[..., None]
-        messages = joined(
-            [layers.of_senders(graph, x) for x in nodes],
-            [layers.of_receivers(graph, x) for x in nodes],
-            [4 * layers.length(r_ij, 1)[:, None] - 3, r_ij],  # neighbours are 0.5 to 1 away
-        )
-        for n in range(2):
-            messages = gated(messages, at_edges, channels, f"message_{n}")
+        own = [4 * layers.length(r_ij, 1)[:, None] - 3, r_ij]  # neighbours are 0.5 to 1 away
+        ends = [AtEdges(graph, *pair) for pair in itertools.zip_longest(nodes, own)]
+        messages = gated(ends, at_edges, channels, "message_0")
+        messages = gated(messages, at_edges, channels, "message_1")
         inputs = joined(nodes, [layers.pooled(graph, x) for x in messages])
         hidden = gated(inputs, at_nodes, channels, "update_0")
         update = Product([channels] * len(nodes), "update_1", GAIN)(hidden, at_nodes)

@@ -15,6 +15,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from learn._graph import Graph
+from learn._networks import layers
+
 Steerable = list[jax.Array]
 
 
@@ -58,6 +61,33 @@ class Attribute:
         return sum(terms[1:], terms[0])
 
 
+def _mixed(x: jax.Array, w: jax.Array) -> jax.Array:
+    """x @ w as a product of two matrices, or XLA copies a transpose for the gradient."""
+    rows, components, channels = x.shape
+    return (x.reshape(rows * components, channels) @ w).reshape(rows, components, w.shape[1])
+
+
+class AtEdges:
+    """Like the sender's, the receiver's and the edge's own channels of one degree, side by side.
+
+    It is never formed: a matrix acts on the nodes, which are fewer, and its results are gathered.
+    """
+
+    def __init__(self, graph: Graph, nodes: jax.Array, own: jax.Array | None) -> None:
+        self._graph, self._nodes, self._own = graph, nodes, own
+        channels = 2 * nodes.shape[2] + (0 if own is None else own.shape[2])
+        self.shape = (len(graph.senders), nodes.shape[1], channels)
+
+    def mixed(self, w: jax.Array) -> jax.Array:
+        sent, received, own = jnp.split(w, [self._nodes.shape[2], 2 * self._nodes.shape[2]])
+        total = layers.of_senders(self._graph, _mixed(self._nodes, sent))
+        total += layers.of_receivers(self._graph, _mixed(self._nodes, received))
+        return total if self._own is None else total + _mixed(self._own, own)
+
+
+Source = Sequence[jax.Array] | Sequence[AtEdges]
+
+
 class Product(hk.Module):
     """The fully connected product with an attribute, to so many channels of each degree."""
 
@@ -65,10 +95,10 @@ class Product(hk.Module):
         super().__init__(name=name)
         self._channels, self._gain = channels, gain
 
-    def __call__(self, x: Steerable, attribute: Attribute) -> Steerable:
+    def __call__(self, x: Source, attribute: Attribute) -> Steerable:
         return [self._degree(n, x, attribute) for n in range(len(self._channels))]
 
-    def _degree(self, degree: int, x: Steerable, attribute: Attribute) -> jax.Array:
+    def _degree(self, degree: int, x: Source, attribute: Attribute) -> jax.Array:
         channels = self._channels[degree]
         ways = [path for path in paths(attribute.top) if path[2] == degree and path[0] < len(x)]
         fan_in = sum(x[path[0]].shape[2] for path in ways)
@@ -77,17 +107,19 @@ class Product(hk.Module):
         for path in ways:
             source = x[path[0]]
             w = hk.get_parameter("w{}{}{}".format(*path), (source.shape[2], channels), init=init)
-            # The two maps commute. The matrix goes where there are fewer components.
-            if path[0] < degree:
-                terms.append(attribute.couple(path, source @ w))
+            # The two maps commute. The matrix goes where there are fewer rows or components.
+            if isinstance(source, AtEdges):
+                terms.append(attribute.couple(path, source.mixed(w)))
+            elif path[0] < degree:
+                terms.append(attribute.couple(path, _mixed(source, w)))
             else:
-                terms.append(attribute.couple(path, source) @ w)
+                terms.append(_mixed(attribute.couple(path, source), w))
         if degree == 0:
             terms.append(hk.get_parameter("b", (channels,), init=jnp.zeros))
         return sum(terms[1:], terms[0])
 
 
-def gated(x: Steerable, attribute: Attribute, channels: int, name: str) -> Steerable:
+def gated(x: Source, attribute: Attribute, channels: int, name: str) -> Steerable:
     """A product, then SiLU on its scalars; further scalars gate the higher degrees."""
     top = attribute.top
     scalars, *higher = Product([(top + 1) * channels] + [channels] * top, name)(x, attribute)
