@@ -45,7 +45,7 @@ def forward(job: Job, width: int) -> None:
         add_product(h, x, first)
         for n in range(TILE):
             for m in range(width):
-                h[n, m] = _ZERO if h[n, m] < 0 else h[n, m]
+                h[n, m] *= np.float32(h[n, m] > 0)  # an `if` would make slow masked stores
                 u[n, m] = vectors[BIAS, m]
         add_product(u, h, second)
         for n in range(TILE):
@@ -116,7 +116,7 @@ def backward(job: Job, width: int) -> None:
         for n in range(TILE):
             i, j = min(ends[start + n, RECEIVER], last), min(ends[start + n, SENDER], last)
             for m in range(width):
-                d_h[n, m] = d_h[n, m] if h[n, m] > 0 else _ZERO
+                d_h[n, m] *= np.float32(h[n, m] > 0)
                 d_sent[j, m] += d_h[n, m]
                 d_own[i, m] += d_h[n, m]
         add_product(d_first, x.T, d_h)
