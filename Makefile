@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+PROJECT := --editable ".[dev]"
 BENCHMARKS := solver_speed learning_speed inner_loops footprint scaling dataset_times
 
 .PHONY: demo test lint validate bench interop
 
+# uv is several times as fast as pip, but does not read its settings, such as a mirror.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(PIP) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python $(PROJECT) || $(PIP) $(PROJECT)
 	touch $@
 
 demo: $(READY)

@@ -64,7 +64,7 @@ WITHOUT_NO_SLIP = """
 from sph import _stages
 def slip(k, i, sums):
     _stages.wall_finish(k, i, sums)
-    i.apparent_velocity = i.velocity
+    _stages.show_velocity(k, i, i.velocity)
 _stages.WALLS = _stages.WALLS._replace(finish=slip)
 import cases._registry as shipped
 for name, dx in {COARSE}.items():
