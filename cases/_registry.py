@@ -1,10 +1,9 @@
 """The shipped cases by name."""
 
-from difflib import get_close_matches
-
 from cases._case import Case
 from cases._cavity import LDC2D, LDC3D
 from cases._channel import COUETTE, POISEUILLE
+from cases._common.reading import did_you_mean
 from cases._reverse_poiseuille import RPF2D, RPF3D
 from cases._tank import DAM2D, HYDROSTATIC
 from cases._taylor_green import TGV2D, TGV3D
@@ -21,6 +20,6 @@ def names() -> tuple[str, ...]:
 def get(name: str) -> Case:
     """The shipped case of that name, in any letter case."""
     if name.lower() not in _CASES:
-        guess = "".join(f" Did you mean {m}?" for m in get_close_matches(name.lower(), _CASES, 1))
+        guess = did_you_mean(name.lower(), _CASES)
         raise SphlabError(f"There is no case {name!r}.{guess} The cases are {', '.join(_CASES)}.")
     return _CASES[name.lower()]

@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cases._common.options import ENGINE_OPTION, JOBS_OPTION, RECIPE_CHOICE
+from cases._common.options import ENGINE_OPTION, FORMAT_CHOICE, JOBS_OPTION, PATH, RECIPE_CHOICE
 from cases._common.terminal import print_table, progress_bar, run_command
+from datagen._commands import export
 
 if TYPE_CHECKING:
     from cases import Case
 
 log = logging.getLogger("sphlab")
-_PATH = click.Path(path_type=Path)
-_FORMAT = click.Choice(["h5", "zarr"], case_sensitive=False)
 
 
 class _CaseOrCommand(click.Group):
@@ -49,6 +48,9 @@ def _sphgen() -> None:
     """
 
 
+_sphgen.add_command(export.command)
+
+
 def _solver_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in (
         JOBS_OPTION,
@@ -75,12 +77,12 @@ def _case(name: str, dx: float | None) -> "Case":
 
 
 @_sphgen.command("generate", hidden=True)
-@click.option("--out", type=_PATH, metavar="DIR", help="[default: datasets/CASE]")
+@click.option("--out", type=PATH, metavar="DIR", help="[default: datasets/CASE]")
 @click.option("--quick", is_flag=True, help="A small dataset, made in under a minute.")
 @click.option("--trajectories", type=int, help="In all, shared 2/1/1 by train, valid and test.")
 @click.option("--frames", type=int, help="Per trajectory; a single one is cut 2/1/1.")
 @click.option("--warmup", type=int, help="Frames to drop at the start.")
-@click.option("--format", type=_FORMAT, help="[default: h5; zarr with --scheduler]")
+@click.option("--format", type=FORMAT_CHOICE, help="[default: h5; zarr with --scheduler]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--overwrite", is_flag=True, help="Replace a dataset that is in the way.")
 @_solver_options
@@ -95,9 +97,9 @@ def _generate(case: str, dx: float | None, **options: Any) -> None:
 
 
 @_sphgen.command("simulate")
-@click.option("--from", "source", type=_PATH, help="A state file.  [default: the case's start]")
+@click.option("--from", "source", type=PATH, help="A state file.  [default: the case's start]")
 @click.option("--steps", type=click.IntRange(0), required=True, help="Solver steps to take.")
-@click.option("--out", type=_PATH, required=True, help="The state file to write.")
+@click.option("--out", type=PATH, required=True, help="The state file to write.")
 @_solver_options
 def _simulate(source: Path | None, steps: int, out: Path, **options: Any) -> None:
     """Advance one state of CASE, and write it with all its fields."""
@@ -130,24 +132,11 @@ def _simulate(source: Path | None, steps: int, out: Path, **options: Any) -> Non
     click.echo(f"{out} holds {len(state.density)} particles at t = {state.time:.6g}.")
 
 
-@_sphgen.command("export")
-@click.argument("source", type=_PATH, metavar="DIR")
-@click.option("--format", type=_FORMAT, help="[default: the one that DIR does not have]")
-@click.option("--out", type=_PATH, metavar="DIR", help="[default: DIR-FORMAT]")
-def _export(**options: Any) -> None:
-    """Copy the dataset in DIR into another format."""
-    from datagen import export
-
-    with progress_bar("exporting") as progress:
-        folder = export(progress=progress, **options)
-    click.echo(f"The copy is in {folder}.")
-
-
 @_sphgen.command("list")
 def _list() -> None:
     """List the cases, and the size of their full datasets."""
     import cases
-    from datagen._resources import size_text
+    from cases._common.reading import size_text
 
     rows = []
     for case in map(cases.get, cases.names()):
@@ -159,12 +148,12 @@ def _list() -> None:
 
 
 @_sphgen.command("info")
-@click.argument("folder", type=_PATH, metavar="DIR")
+@click.argument("folder", type=PATH, metavar="DIR")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def _info(folder: Path, as_json: bool) -> None:
     """Describe the dataset in DIR."""
+    from cases._common.reading import size_text
     from datagen import Dataset
-    from datagen._resources import size_text
 
     with Dataset(folder) as dataset:
         info = dataset.info()

@@ -10,8 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from cases._common.reading import UNREADABLE, read_text
 from cases._common.writing import write_atomically
 from sph import SphlabError
+
+LARGEST_JSON = 100_000_000  # bytes
+DEEPEST_JSON = 40
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
@@ -39,19 +43,31 @@ def read_json(path: Path) -> dict[str, Any]:
                 raise SphlabError(f"{path} gives {key!r} twice. Remove one of the two.")
         return result
 
+    # Bytes of a legacy code page can only stand in descriptions, which nothing depends on.
+    text = read_text(path, LARGEST_JSON, "a JSON file")
     try:
-        raw = path.read_bytes()
-        # Bytes of a legacy code page can only stand in descriptions, which nothing depends on.
-        text = raw.decode(json.detect_encoding(raw), errors="replace")
         content = json.loads(text, object_pairs_hook=unique)
-    except OSError as error:
-        raise SphlabError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except (ValueError, RecursionError) as error:
-        remedy = "Save it as UTF-8." if "\ufffd" in text else "Repair or restore it."
+        too_deep = _is_too_deep(content)
+    except RecursionError:
+        too_deep = True
+    except ValueError as error:
+        remedy = "Save it as UTF-8." if UNREADABLE in text else "Repair or restore it."
         raise SphlabError(f"{path} is not valid JSON ({error}). {remedy}") from error
+    if too_deep:
+        raise SphlabError(f"{path} is nested over {DEEPEST_JSON} deep, the limit. Restore it.")
     if not isinstance(content, dict):
         raise SphlabError(f"{path} must hold a JSON object, in braces.")
     return content
+
+
+def _is_too_deep(content: Any) -> bool:
+    level = [content]
+    for _ in range(DEEPEST_JSON + 1):
+        nested = [
+            x.values() if isinstance(x, dict) else x for x in level if type(x) in (dict, list)
+        ]
+        level = [member for members in nested for member in members]
+    return bool(nested)
 
 
 @contextmanager

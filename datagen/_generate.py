@@ -6,13 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from cases import Case, Sampling
+from cases._common.reading import size_text
 from cases._common.writing import PathLike, write_atomically, write_json, writing_to
 from datagen import _cluster, _folder, _runner
 from datagen._checkpoint import Ledger, Progress
 from datagen._dataset import PARTIAL
 from datagen._metadata import FORCE, METADATA, force_source, metadata
 from datagen._plan import SPLITS, Plan
-from datagen._resources import require_disk, runs_that_fit, size_text
+from datagen._resources import require_disk, runs_that_fit
 from datagen._statistics import statistics
 from datagen._stores import FRAME_DTYPE, STORES, Layout, Store
 from sph import Solver, SphlabError

@@ -5,14 +5,11 @@ import shutil
 from pathlib import Path
 
 from cases import Case
+from cases._common.reading import size_text
 from sph import Solver, SphlabError
 
 # Peak bytes for each particle in float32, by engine and dimension, with some margin.
 BYTES_PER_PARTICLE = {("cpu", 2): 700, ("cpu", 3): 2000, ("jax", 2): 1500, ("jax", 3): 5000}
-
-
-def size_text(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
 
 
 def runs_that_fit(case: Case, solver: Solver) -> int:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sph import Box, ParticleType
+from datagen._types import is_fluid
+from sph import Box
 
 BLOCK_VALUES = 2**18  # read at a time, which bounds the memory
 SMALLEST_STD = 1e-7  # a smaller one is stored as 1, so that nothing is divided by almost 0
@@ -18,7 +19,7 @@ def statistics(trajectories: Iterable[tuple[Any, np.ndarray]], box: Box) -> dict
     """
     sums = {name: np.zeros((3, box.dim)) for name in ("vel", "acc")}
     for position, particle_type in trajectories:
-        fluid = np.flatnonzero(particle_type == ParticleType.FLUID)
+        fluid = np.flatnonzero(is_fluid(particle_type))
         block = max(8, BLOCK_VALUES // (len(particle_type) * box.dim))
         for start in range(0, position.shape[0] - 1, block):
             frames = position[start : start + block + 2].take(fluid, axis=1).astype(np.float64)

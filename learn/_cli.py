@@ -3,16 +3,15 @@
 import json
 import shlex
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
 
+from cases._common.options import PATH
 from cases._common.terminal import print_table, progress_bar, run_command
 from learn._choices import METRICS, PRESETS, SEARCHES, TARGETS, TRACKERS
 from learn._speed import keep_freed_memory
 
-_PATH = click.Path(path_type=Path)
 _SEARCH = click.Choice(SEARCHES, case_sensitive=False)
 _HEADING = "{rollouts} rollouts on the {split} split of {data}, step {step}"
 
@@ -34,8 +33,8 @@ def _together(*decorators: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _RUN_OPTIONS = _together(
-    click.argument("run", type=_PATH),
-    click.option("--data", type=_PATH, metavar="DIR", help="[default: the run's dataset]"),
+    click.argument("run", type=PATH),
+    click.option("--data", type=PATH, metavar="DIR", help="[default: the run's dataset]"),
     click.option("--split", type=click.Choice(["test", "valid"]), default="test", help="To use."),
     click.option("--horizon", type=int, default=20, help="Steps of each rollout."),
     click.option("--model", metavar="FILE.py:FUNCTION", help="If the run's model is your own."),
@@ -57,7 +56,7 @@ def _sphlearn() -> None:
 
 
 @_sphlearn.command("train")
-@click.option("--data", type=_PATH, metavar="DIR", help="[default: datasets/tgv2d]")
+@click.option("--data", type=PATH, metavar="DIR", help="[default: datasets/tgv2d]")
 @click.option(
     "--model",
     help="FAMILY-LAYERS-WIDTH with gns, segnn, egnn or painn; segnn-LAYERS-WIDTH-l2; or your "
@@ -65,8 +64,8 @@ def _sphlearn() -> None:
 )
 @click.option("--steps", type=int, help="Train for so many steps.")
 @click.option("--minutes", type=float, help="Or for so long.  [default: 10]")
-@click.option("--out", type=_PATH, metavar="RUN", help="[default: a folder under runs]")
-@click.option("--config", type=_PATH, metavar="FILE.yaml", help="Options; the flags override it.")
+@click.option("--out", type=PATH, metavar="RUN", help="[default: a folder under runs]")
+@click.option("--config", type=PATH, metavar="FILE.yaml", help="Options; the flags override it.")
 @click.option("--preset", type=click.Choice(PRESETS), help="Settings for this model and dataset.")
 @click.option("--learning-rate", type=float, help="At the start.  [default: the paper's]")
 @click.option("--decay-steps", type=int, help="For the rate to fall tenfold.  [default: 100000]")
@@ -114,7 +113,7 @@ def _train(log: tuple[str, ...], **options: Any) -> None:
 @_RUN_OPTIONS
 @_ROLLOUTS_OPTION
 @_METRIC_OPTIONS
-@click.option("--plot", type=_PATH, metavar="FILE.png", help="Draw a rollout and the errors.")
+@click.option("--plot", type=PATH, metavar="FILE.png", help="Draw a rollout and the errors.")
 def _evaluate(as_json: bool, **options: Any) -> None:
     """Measure RUN by the paper's protocol, beside constant-velocity extrapolation."""
     from learn import evaluate
@@ -142,7 +141,7 @@ def _evaluate(as_json: bool, **options: Any) -> None:
 @_sphlearn.command("rollout")
 @_RUN_OPTIONS
 @_ROLLOUTS_OPTION
-@click.option("--out", type=_PATH, metavar="DIR", help="[default: a new folder in RUN]")
+@click.option("--out", type=PATH, metavar="DIR", help="[default: a new folder in RUN]")
 def _rollout(**options: Any) -> None:
     """Write the predictions of RUN as a dataset."""
     from learn import rollout

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import optax
 from jax.sharding import Mesh, PartitionSpec
 
+from datagen._types import is_fluid
 from learn._graph import Graph
 from learn._speed import compiled
 from learn._team import AXIS
-from sph import ParticleType
 
 WEIGHT_DECAY = 1e-8
 
@@ -22,11 +22,7 @@ ADAMW = optax.adamw(1.0, weight_decay=WEIGHT_DECAY)
 
 def fluid_loss(prediction: jax.Array, target: jax.Array, particle_type: jax.Array) -> jax.Array:
     """The squared error, summed over the axes and averaged over the fluid particles."""
-    return (
-        jnp.square(prediction - target)
-        .sum(axis=1)
-        .mean(where=particle_type == int(ParticleType.FLUID))
-    )
+    return jnp.square(prediction - target).sum(axis=1).mean(where=is_fluid(particle_type))
 
 
 def make_update(

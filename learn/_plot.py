@@ -8,9 +8,10 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from cases._common.writing import writing_to
+from datagen._types import is_fluid
 from learn._metrics import Scores
 from learn._windows import Window
-from sph import Box, ParticleType, SphlabError
+from sph import Box, SphlabError
 
 SUFFIXES = (".png", ".pdf", ".svg")
 TITLES = {
@@ -67,7 +68,7 @@ def _frames(
     shown = np.ones(len(window.particle_type), bool)
     if box.dim == 3:
         shown = truth[-1, :, 2] < box.size[2] / 8
-    fluid = window.particle_type == ParticleType.FLUID
+    fluid = is_fluid(window.particle_type)
     speeds = [np.linalg.norm(box.nearest_image(x[-1] - x[-2]), axis=1) for x in (truth, predicted)]
 
     panels = figure.subplots(1, 2)

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import haiku as hk
 import numpy as np
 
+from datagen._types import is_fluid
 from learn._features import HISTORY, Features
 from learn._graph import Padding
 from learn._speed import compiled
 from learn._windows import Window
-from sph import Box, ParticleType
+from sph import Box
 
 # From positions [HISTORY, N, dim] and particle types [N] to the next positions [N, dim].
 Stepper = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -36,7 +37,7 @@ def constant_velocity(box: Box) -> Stepper:
 def unroll(stepper: Stepper, window: Window) -> np.ndarray:
     """Predict the frames after the first HISTORY; walls follow their record. NaN once diverged."""
     frames = window.positions.copy()
-    fluid = window.particle_type == ParticleType.FLUID
+    fluid = is_fluid(window.particle_type)
     for n in range(HISTORY, len(frames)):
         frames[n, fluid] = stepper(frames[n - HISTORY : n], window.particle_type)[fluid]
         if not np.isfinite(frames[n]).all():

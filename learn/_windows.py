@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from datagen import Dataset
+from datagen._types import is_fluid
 from learn._features import HISTORY, PARTICLE_TYPES
-from sph import ParticleType, SphlabError
+from sph import SphlabError
 
 
 class Window(NamedTuple):
@@ -44,7 +45,7 @@ class Windows:
         positions = dataset.positions(self._split, trajectory, slice(start, start + self._length))
         particle_type = dataset.particle_types(self._split, trajectory)
         real = particle_type >= 0
-        if particle_type.max() >= PARTICLE_TYPES or ParticleType.FLUID not in particle_type:
+        if particle_type.max() >= PARTICLE_TYPES or not is_fluid(particle_type).any():
             raise SphlabError(
                 f"Trajectory {trajectory} of the {self._split} split of {dataset.path} needs fluid "
                 f"particles (type 0), and no type above {PARTICLE_TYPES - 1}. Renumber its types."
@@ -71,5 +72,5 @@ def with_noise(window: Window, std: float, rng: np.random.Generator) -> Window:
     noise = np.zeros_like(window.positions)
     noise[1:HISTORY] = kicks.cumsum(axis=0).cumsum(axis=0)
     noise[HISTORY:] = noise[HISTORY - 1]
-    noise[:, window.particle_type != ParticleType.FLUID] = 0
+    noise[:, ~is_fluid(window.particle_type)] = 0
     return window._replace(positions=window.positions + noise)

@@ -1,8 +1,8 @@
 """The checks by name."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
+from cases._common.reading import did_you_mean
 from sph import SphlabError
 from validation._cavity import Cavity
 from validation._channel import Couette, Poiseuille
@@ -26,7 +26,7 @@ def chosen(names: Iterable[str]) -> list[Check]:
     wanted = [name.lower() for name in names]
     for name in wanted:
         if name not in CHECKS:
-            guess = "".join(f" Did you mean {m}?" for m in get_close_matches(name, CHECKS, 1))
+            guess = did_you_mean(name, CHECKS)
             raise SphlabError(
                 f"There is no check {name!r}.{guess} The checks are {', '.join(CHECKS)}."
             )

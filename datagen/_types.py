@@ -1,0 +1,11 @@
+"""The particle types of a dataset: those of a state, and further ones for other fluids."""
+
+from typing import Any
+
+PADDING = -1
+FLUID_TYPES = (0, 4, 5, 6, 7, 8)  # by phase or material; LagrangeBench keeps 3 for rigid bodies
+
+
+def is_fluid(particle_type: Any) -> Any:
+    """Which particles a model predicts. The others follow their record."""
+    return (particle_type == FLUID_TYPES[0]) | (particle_type >= FLUID_TYPES[1])
