@@ -1,4 +1,4 @@
-"""What to simulate: the flows of LagrangeBench and of the validation, as immutable objects."""
+"""What to simulate, as immutable objects: the shipped flows, and those of case files."""
 
 from typing import TYPE_CHECKING
 
@@ -6,9 +6,17 @@ from cases._common.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from cases._case import Case, Sampling
+    from cases._files.loading import load
     from cases._registry import get, names
 
-__all__ = ["Case", "Sampling", "get", "names"]
+__all__ = ["Case", "Sampling", "get", "load", "names"]
 __getattr__ = lazy_attributes(
-    __name__, {"Case": "_case", "Sampling": "_case", "get": "_registry", "names": "_registry"}
+    __name__,
+    {
+        "Case": "_case",
+        "Sampling": "_case",
+        "get": "_registry",
+        "load": "_files.loading",
+        "names": "_registry",
+    },
 )

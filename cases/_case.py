@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from sph import (
 from sph._errors import require_choice, require_positive
 
 RECIPES = ("published", "transport")
+STEPS_PER_FRAME = 100
 NOISE = 0.25  # of dx: the standard deviation of the noise on the start lattice
 FIT = 2e-3  # a dx this close to one that fits is taken as that one, so 0.0417 means 1/24
 
@@ -52,6 +53,9 @@ class Case(ABC):
     title: ClassVar[str]
     family: ClassVar[str]  # the `case` key of a dataset's metadata
     speed: ClassVar[float] = 1.0  # the flow's typical top speed
+    _default_recipe: ClassVar[str] = "published"
+    _noise: ClassVar[float] = NOISE
+    _can_be_one_run: ClassVar[bool] = False  # even if its own sampling has several
 
     def __post_init__(self) -> None:
         require_positive("dx", self.dx)
@@ -64,8 +68,12 @@ class Case(ABC):
     def box(self) -> Box:
         """The periodic domain, walls included."""
 
-    def scheme(self, recipe: str = "published") -> Scheme:
-        """The settings of a run: "published" as the benchmark was made, or "transport"."""
+    def scheme(self, recipe: str | None = None) -> Scheme:
+        """The settings of a run: "published" as the benchmark was made, or "transport".
+
+        The default is "published", except for a case file, which has its own.
+        """
+        recipe = self._default_recipe if recipe is None else recipe
         require_choice("recipe", recipe, RECIPES)
         # The published 3D data has the kernel constant 3 / 359 in place of 1 / 120.
         legacy_kernel = recipe == "published" and self.dim == 3
@@ -80,19 +88,25 @@ class Case(ABC):
             kernel_scale=360 / 359 if legacy_kernel else 1.0,
         )
 
+    def drawn(self, seed: int) -> Self:
+        """The case with a value from `seed` for each of its ranges. Only case files have any."""
+        return self
+
     def lattice(self) -> State:
         """The particles on their regular lattice, with the start velocity."""
         return self._state(*self._lattice())
 
     def start(self, seed: int = 0, solver: Solver | None = None) -> State:
         """A trajectory's first state: the lattice with noise from `seed`, relaxed by `solver`."""
+        if not self._noise:
+            return self.lattice()
         solver = solver or Solver(self.scheme())
         box, position, particle_type = self._relaxation_lattice()
         fluid = particle_type == ParticleType.FLUID
-        noise = np.random.default_rng(seed).normal(0, NOISE * self.dx, position[fluid].shape)
+        noise = np.random.default_rng(seed).normal(0, self._noise * self.dx, position[fluid].shape)
         position[fluid] += noise
         solver = replace(solver, scheme=self._relaxation_scheme(replace(solver.scheme, box=box)))
-        relaxed = relax(solver, self._state(position, particle_type)).position[fluid]
+        relaxed = relax(solver, _at_rest(position, particle_type)).position[fluid]
         position, particle_type = self._lattice()
         position[particle_type == ParticleType.FLUID] = relaxed
         return self._state(position, particle_type)
@@ -110,8 +124,7 @@ class Case(ABC):
         dx = self._fitting_dx(dx)
         if math.isclose(dx, self.dx, rel_tol=1e-9):
             return self
-        before = stable_time_step(self.scheme(), self.speed)
-        ratio = stable_time_step(replace(self.scheme(), dx=dx), self.speed) / before
+        ratio = self._stable_step(dx) / self._stable_step(self.dx)
         sampling = replace(self.sampling, warmup=round(self.sampling.warmup / ratio))
         return replace(self, dx=dx, dt=float(f"{self.dt * ratio:.12g}"), sampling=sampling)
 
@@ -124,14 +137,33 @@ class Case(ABC):
     def _lattice(self) -> tuple[np.ndarray, np.ndarray]:
         """Positions [N, dim] and particle types [N]."""
 
+    def _stable_step(self, dx: float) -> float:
+        return stable_time_step(replace(self.scheme(), dx=dx), self.speed)
+
+    def _record(self) -> dict[str, Any]:
+        """Plain data that tells it from other cases."""
+        return {k.lower(): v for k, v in asdict(self).items() if not k.endswith("sampling")}
+
+    def _draws(self) -> dict[str, float]:
+        """The values at which its ranges stand."""
+        return {}
+
+    def _definition(self) -> dict[str, Any] | None:
+        """What a case file said."""
+        return None
+
     def _wall_depth(self, position: np.ndarray) -> np.ndarray:
         """How deep in a wall each position is, in dx; negative in the fluid's room."""
         return np.full(len(position), -np.inf)
 
+    def _depth_in_run(self, state: State) -> np.ndarray:
+        """`_wall_depth`, with the walls where they are at that time."""
+        return self._wall_depth(state.position)
+
     def _require_contained(self, state: State) -> None:
         """Past the middle of a wall, a particle is pushed out on the other side."""
         fluid = state.particle_type == ParticleType.FLUID
-        leaked = np.flatnonzero(fluid & (self._wall_depth(state.position) > WALL_LAYERS / 2))
+        leaked = np.flatnonzero(fluid & (self._depth_in_run(state) > WALL_LAYERS / 2))
         if leaked.size:
             where = ", ".join(f"{x:.4g}" for x in state.position[leaked[0]])
             raise BlowUpError(
@@ -155,12 +187,19 @@ class Case(ABC):
         return velocity
 
     def _state(self, position: np.ndarray, particle_type: np.ndarray) -> State:
-        return State(
-            position=position,
-            velocity=self._velocity(position, particle_type),
-            density=np.ones(len(position)),
-            particle_type=particle_type,
-        )
+        velocity = self._velocity(position, particle_type)
+        return replace(_at_rest(position, particle_type), velocity=velocity)
+
+    def _restored(self, position: np.ndarray, particle_type: np.ndarray) -> State:
+        """A state of the stored particles, in any order, with the outer wall layers added last."""
+        lattice, hidden, count = self.lattice(), ~self.stored(), len(position)
+        position = np.vstack([position, lattice.position[hidden]])
+        kind = np.r_[particle_type, lattice.particle_type[hidden]]
+        moving = np.flatnonzero(kind == ParticleType.MOVING_WALL)
+        if moving.size:  # its layers travel together
+            outer = moving[moving >= count]
+            position[outer, 0] += (position[moving[0], 0] - position[outer[0], 0]) % self.dx
+        return self._state(self.box.wrap(position), kind)
 
     def _fitting_dx(self, dx: float) -> float:
         cells, fewest = min(self._unit / dx, 1e15), 4
@@ -172,3 +211,12 @@ class Case(ABC):
             f"dx = {dx:g} does not fit {self.name}: it must divide {self._unit:.6g} "
             f"into {fewest} or more equal parts. Use {options}."
         )
+
+
+def _at_rest(position: np.ndarray, particle_type: np.ndarray) -> State:
+    return State(
+        position=position,
+        velocity=np.zeros_like(position),
+        density=np.ones(len(position)),
+        particle_type=particle_type,
+    )

@@ -44,7 +44,7 @@ class Poiseuille(Channel):
     title = "Poiseuille flow"
     family = "PF"
 
-    def scheme(self, recipe: str = "published") -> Scheme:
+    def scheme(self, recipe: str | None = None) -> Scheme:
         return replace(super().scheme(recipe), body_force=BodyForce((1000.0, 0.0)))
 
 

@@ -1,5 +1,8 @@
 """The shipped cases by name."""
 
+from functools import cache
+from pathlib import Path
+
 from cases._case import Case
 from cases._cavity import LDC2D, LDC3D
 from cases._channel import COUETTE, POISEUILLE
@@ -10,16 +13,26 @@ from cases._taylor_green import TGV2D, TGV3D
 from sph import SphlabError
 
 _BENCHMARK = (TGV2D, RPF2D, LDC2D, DAM2D, TGV3D, RPF3D, LDC3D)
-_CASES = {case.name: case for case in (*_BENCHMARK, POISEUILLE, COUETTE, HYDROSTATIC)}
+BUILT_IN = {case.name: case for case in (*_BENCHMARK, POISEUILLE, COUETTE, HYDROSTATIC)}
+EXAMPLES = {path.stem: path for path in sorted(Path(__file__).with_name("examples").glob("*.yaml"))}
 
 
 def names() -> tuple[str, ...]:
-    return tuple(_CASES)
+    return (*BUILT_IN, *EXAMPLES)
 
 
 def get(name: str) -> Case:
     """The shipped case of that name, in any letter case."""
-    if name.lower() not in _CASES:
-        guess = did_you_mean(name.lower(), _CASES)
-        raise SphlabError(f"There is no case {name!r}.{guess} The cases are {', '.join(_CASES)}.")
-    return _CASES[name.lower()]
+    if name.lower() not in names():
+        raise SphlabError(
+            f"There is no case {name!r}.{did_you_mean(name.lower(), names())} "
+            f"The cases are {', '.join(names())}."
+        )
+    return BUILT_IN.get(name.lower()) or _example(name.lower())
+
+
+@cache
+def _example(name: str) -> Case:
+    from cases._files.loading import load
+
+    return load(EXAMPLES[name])

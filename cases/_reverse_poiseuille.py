@@ -26,7 +26,7 @@ class ReversePoiseuille(Case):
     def box(self) -> Box:
         return Box((1.0, 2.0, 0.5)[: self.dim])
 
-    def scheme(self, recipe: str = "published") -> Scheme:
+    def scheme(self, recipe: str | None = None) -> Scheme:
         return replace(super().scheme(recipe), body_force=opposed_force(self.dim))
 
     @property

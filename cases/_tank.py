@@ -25,7 +25,7 @@ class Tank(Case):
     def box(self) -> Box:
         return self._box_around(self.inside)
 
-    def scheme(self, recipe: str = "published") -> Scheme:
+    def scheme(self, recipe: str | None = None) -> Scheme:
         return replace(
             super().scheme(recipe),
             body_force=BodyForce((0.0, -1.0)),

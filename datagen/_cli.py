@@ -3,18 +3,15 @@
 import json
 import logging
 import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from cases._common.options import ENGINE_OPTION, FORMAT_CHOICE, JOBS_OPTION, PATH, RECIPE_CHOICE
+from cases._common.options import FORMAT_CHOICE, PATH
 from cases._common.terminal import print_table, progress_bar, run_command
-from datagen._commands import export
-
-if TYPE_CHECKING:
-    from cases import Case
+from datagen._commands import export, show
+from datagen._commands.choosing import chosen_case, solver_options
 
 log = logging.getLogger("sphlab")
 
@@ -40,40 +37,16 @@ class _CaseOrCommand(click.Group):
 )
 @click.version_option(package_name="sphlab")
 def _sphgen() -> None:
-    """Generate a LagrangeBench dataset with an SPH solver.
+    """Generate a particle dataset with an SPH solver.
 
-    CASE is tgv2d, rpf2d, ldc2d, dam2d, tgv3d, rpf3d, ldc3d, or another one from `sphgen list`.
-    With no options, the paper's whole dataset goes to datasets/CASE. After an interruption, the
-    same command resumes.
+    CASE is one of LagrangeBench's tgv2d, rpf2d, ldc2d, dam2d, tgv3d, rpf3d and ldc3d, another one
+    from `sphgen list`, or your own FILE.yaml. With no options, its whole dataset goes to
+    datasets/CASE. After an interruption, the same command resumes.
     """
 
 
+_sphgen.add_command(show.command)
 _sphgen.add_command(export.command)
-
-
-def _solver_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in (
-        JOBS_OPTION,
-        click.option("--precision", type=click.Choice([32, 64]), default=32, help="Bits."),
-        ENGINE_OPTION,
-        click.option(
-            "--recipe",
-            type=RECIPE_CHOICE,
-            default="published",
-            help="As the benchmark was made, or with transport velocity.",
-        ),
-        click.option("--seed", type=click.IntRange(0), default=0, help="Of the start positions."),
-        click.option("--dx", type=float, help="Particle spacing; the time step follows."),
-        click.argument("case"),
-    ):
-        command = option(command)
-    return command
-
-
-def _case(name: str, dx: float | None) -> "Case":
-    import cases
-
-    return cases.get(name) if dx is None else cases.get(name).with_dx(dx)
 
 
 @_sphgen.command("generate", hidden=True)
@@ -85,12 +58,12 @@ def _case(name: str, dx: float | None) -> "Case":
 @click.option("--format", type=FORMAT_CHOICE, help="[default: h5; zarr with --scheduler]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--overwrite", is_flag=True, help="Replace a dataset that is in the way.")
-@_solver_options
+@solver_options
 def _generate(case: str, dx: float | None, **options: Any) -> None:
     """Generate the dataset of CASE."""
     from datagen import generate
 
-    chosen, began = _case(case, dx), time.monotonic()
+    chosen, began = chosen_case(case, dx), time.monotonic()
     with progress_bar(chosen.name) as progress:
         folder = generate(chosen, progress=progress, **options)
     click.echo(f"{folder} is complete ({time.monotonic() - began:.0f} s).")
@@ -100,15 +73,15 @@ def _generate(case: str, dx: float | None, **options: Any) -> None:
 @click.option("--from", "source", type=PATH, help="A state file.  [default: the case's start]")
 @click.option("--steps", type=click.IntRange(0), required=True, help="Solver steps to take.")
 @click.option("--out", type=PATH, required=True, help="The state file to write.")
-@_solver_options
+@solver_options
 def _simulate(source: Path | None, steps: int, out: Path, **options: Any) -> None:
     """Advance one state of CASE, and write it with all its fields."""
-    from datagen._plan import STEPS_PER_FRAME
+    from cases._case import STEPS_PER_FRAME
     from datagen._resources import runs_that_fit
     from datagen._state_file import prepare_state_file, read_state, write_state
     from sph import Solver
 
-    case = _case(options["case"], options["dx"])
+    case = chosen_case(options["case"], options["dx"]).drawn(options["seed"])
     solver = Solver(
         case.scheme(options["recipe"]),
         engine=options["engine"],

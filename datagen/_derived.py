@@ -1,7 +1,6 @@
 """A dataset of other trajectories in the domain of an existing one."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 from cases._common.writing import write_json
 from datagen._dataset import Dataset
 from datagen._folder import drafted
-from datagen._metadata import FORCE, FORMAT_VERSION, METADATA, force_source
+from datagen._force import force_data, force_source
+from datagen._metadata import FORCE, FORMAT_VERSION, METADATA
 from datagen._plan import SPLITS
 from datagen._stores import FRAME_DTYPE, STORES
 
@@ -43,7 +43,7 @@ def write_derived(
         ours = {
             "format_version": FORMAT_VERSION,
             "package_version": version("sphlab"),
-            "scheme": {"body_force": force and asdict(force)},
+            "scheme": {"body_force": force_data(force)},
         }
         sizes = {
             **dict.fromkeys(("sequence_length_train", "num_trajs_train"), 0),

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-import cases
+from cases._files.force import Force
+from cases._registry import BUILT_IN
 from datagen._files import require_known_format
+from datagen._force import force_from
 from datagen._metadata import FORCE, FORMAT_VERSION
-from sph import BodyForce, Box, SphlabError
+from sph import Box, SphlabError
 
 STATISTICS = ("vel_mean", "vel_std", "acc_mean", "acc_std")
 
@@ -21,14 +23,14 @@ log = logging.getLogger("sphlab")
 @dataclass(frozen=True, kw_only=True)
 class Description:
     name: str
-    box: Box
+    box: Box  # moved to start at 0
     origin: tuple[float, ...]  # the box's lower corner
     radius: float
     dx: float | None  # optional in the metadata
     solver_dt: float
     steps_per_frame: int
     statistics: dict[str, tuple[float, ...]]
-    body_force: BodyForce | None
+    body_force: Force | None
 
     @property
     def frame_dt(self) -> float:
@@ -78,28 +80,28 @@ def describe(path: Path, metadata: dict[str, Any]) -> Description:
         dx = positive("dx")
     except SphlabError:
         dx = None
+    box = Box(tuple(bounds[:, 1] - bounds[:, 0]), tuple(periodic), tuple(bounds[:, 0]))
     return Description(
-        name=name if name in cases.names() else path.resolve().parent.name,
-        box=Box(tuple(bounds[:, 1] - bounds[:, 0]), tuple(periodic)),
-        origin=tuple(bounds[:, 0].tolist()),
+        name=name if name in BUILT_IN else path.resolve().parent.name,
+        box=Box(box.size, box.periodic),
+        origin=box.origin,
         radius=positive("default_connectivity_radius"),
         dx=dx,
         solver_dt=positive("dt"),
         steps_per_frame=round(positive("write_every")) if "write_every" in metadata else 1,
         statistics=statistics,
-        body_force=_body_force(path, name, ours),
+        body_force=_body_force(path, name, ours, box),
     )
 
 
-def _body_force(path: Path, name: str, ours: dict[str, Any]) -> BodyForce | None:
+def _body_force(path: Path, name: str, ours: dict[str, Any], box: Box) -> Force | None:
     if "scheme" in ours:
         try:
-            force = ours["scheme"]["body_force"]
-            return None if force is None else BodyForce(**force)
-        except (KeyError, TypeError, ValueError) as error:
+            return force_from(ours["scheme"]["body_force"], box, str(path))
+        except (LookupError, TypeError, ValueError, OverflowError) as error:
             raise SphlabError(f"The body force in {path} is malformed. Restore it.") from error
-    if name in cases.names():  # published; its `g_ext_magnitude` is 0 even where there is a force
-        return cases.get(name).scheme().body_force
+    if name in BUILT_IN:  # published; its `g_ext_magnitude` is 0 even where there is a force
+        return BUILT_IN[name].scheme().body_force
     if path.with_name(FORCE).exists():
         log.warning("%s is code and is not run: the body force is unknown.", path.with_name(FORCE))
     return None

@@ -11,11 +11,13 @@ from cases._common.writing import PathLike, write_atomically, write_json, writin
 from datagen import _cluster, _folder, _runner
 from datagen._checkpoint import Ledger, Progress
 from datagen._dataset import PARTIAL
-from datagen._metadata import FORCE, METADATA, force_source, metadata
+from datagen._force import force_source
+from datagen._metadata import FORCE, METADATA, metadata
 from datagen._plan import SPLITS, Plan
 from datagen._resources import require_disk, runs_that_fit
 from datagen._statistics import statistics
-from datagen._stores import FRAME_DTYPE, STORES, Layout, Store
+from datagen._stores import STORES, Layout, Store
+from datagen._types import stored_types
 from sph import Solver, SphlabError
 from sph._errors import require_choice, require_count
 from sph._hardware import available_cores
@@ -34,7 +36,7 @@ def generate(
     frames: int | None = None,
     warmup: int | None = None,
     seed: int = 0,
-    recipe: str = "published",
+    recipe: str | None = None,
     engine: str = "auto",
     precision: int = 32,
     format: str | None = None,
@@ -47,12 +49,14 @@ def generate(
 
     The same call resumes an interrupted one, and does nothing if the dataset is already there.
     Anything else in the way is replaced only with `overwrite`, once the new dataset is whole.
+    `recipe` defaults to "published", except for a case file, which has its own.
     `jobs` is the number of cores to use; the data does not depend on it.
     With the address of a Dask `scheduler`, its workers simulate and write the trajectories.
     `format` is "h5" or "zarr". A scheduler needs "zarr", which is then the default.
     `progress` is called now and then with the share of the work that is done.
     """
     folder = Path("datasets", case.name) if out is None else Path(out)
+    recipe = case._default_recipe if recipe is None else recipe
     solver = Solver(case.scheme(recipe), engine=engine, precision=precision)
     sampling = _sampling(
         case.quick_sampling if quick else case.sampling, trajectories, frames, warmup
@@ -63,6 +67,7 @@ def generate(
     store = _store(folder / PARTIAL, format, scheduler)
     fitting = runs_that_fit(case, solver) if scheduler is None else 1  # workers check their own
     workers = min(fitting, JAX_WORKERS if solver.engine == "jax" else cores)
+    particles = int(plan.case_of(0).stored().sum())  # which also refuses a faulty geometry
     progress = progress or (lambda _: None)
 
     with (
@@ -77,7 +82,7 @@ def generate(
             log.info("%s already holds this dataset.", folder)
             return folder
         else:
-            _begin(folder, plan, store)
+            _begin(folder, plan, store, particles)
         if not (store.folder / METADATA).exists():
             ledger = Ledger(plan, store)
             if client is None:
@@ -111,22 +116,28 @@ def _sampling(
     return replace(default, **{name: value for name, value in given.items() if value is not None})
 
 
-def _begin(folder: Path, plan: Plan, store: Store) -> None:
+def _begin(folder: Path, plan: Plan, store: Store, particles: int) -> None:
+    """`particles` are those of the first trajectory."""
     case, sampling, partial = plan.case, plan.sampling, folder / PARTIAL
-    particle_type = case.lattice().particle_type[case.stored()]
-    frame_size = len(particle_type) * case.dim * FRAME_DTYPE.itemsize
-    size = sampling.trajectories * (sampling.frames * frame_size + particle_type.nbytes)
+    require_disk(folder, plan.size_like(particles))
+    if case._draws():
+        types = [stored_types(plan.case_of(run)) for run in range(sampling.trajectories)]
+    else:
+        types = [stored_types(case)] * sampling.trajectories
+    counts = sorted({len(x) for x in types})
+    size = plan.size_like(sum(map(len, types))) // len(types)
     require_disk(folder, size)
     _folder.discard_partial(folder)
     log.info(
-        "Generating %s in %s: %d x %d frames of %d particles, %s, on the %s engine.",
-        *(case.name, folder, sampling.trajectories, sampling.frames, len(particle_type)),
+        "Generating %s in %s: %d x %d frames of %s particles, %s, on the %s engine.",
+        *(case.name, folder, sampling.trajectories, sampling.frames),
+        counts[0] if len(counts) == 1 else f"{counts[0]} to {counts[-1]}",
         *(size_text(size), plan.solver.engine),
     )
     partial.mkdir()
     for split in SPLITS:
-        lengths = [len(segment.frames) for _, segment in plan.trajectories(split)]
-        store.lay_out(split, [Layout(frames, particle_type, case.dim) for frames in lengths])
+        runs = plan.trajectories(split)
+        store.lay_out(split, [Layout(len(x.frames), types[run], case.dim) for run, x in runs])
     write_json(partial / _folder.PLAN, plan.settings() | {"format": store.format})
 
 
@@ -137,4 +148,8 @@ def _describe(store: Store, plan: Plan, failures: list[list[str]]) -> None:
     with store.arrays("train") as train, store.reading("train"):
         pairs = ((train[name][0], train[name][1][:]) for name in sorted(train, key=int))
         found = statistics(pairs, scheme.box)
-    write_json(partial / METADATA, metadata(plan, found, failures))
+    most = 0
+    for split in SPLITS:
+        with store.arrays(split) as arrays:
+            most = max(most, *(kind.shape[0] for _, kind in arrays.values()))
+    write_json(partial / METADATA, metadata(plan, found, failures, most))

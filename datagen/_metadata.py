@@ -1,11 +1,12 @@
-"""The files that describe a generated dataset: `metadata.json` and `force.py`."""
+"""What `metadata.json` says of a generated dataset."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
-from datagen._plan import SPLITS, STEPS_PER_FRAME, Plan
-from sph import BodyForce
+from cases._case import STEPS_PER_FRAME
+from datagen._force import force_data
+from datagen._plan import SPLITS, Plan
 
 FORMAT_VERSION = 1
 METADATA = "metadata.json"
@@ -14,13 +15,13 @@ RADIUS = 1.45  # in dx: the connectivity radius of the published graphs
 
 
 def metadata(
-    plan: Plan, statistics: dict[str, list[float]], failures: list[list[str]]
+    plan: Plan, statistics: dict[str, list[float]], failures: list[list[str]], most_particles: int
 ) -> dict[str, Any]:
     """The published keys, and ours under `sphlab`. `failures` lists each run's blow-ups."""
     case, scheme = plan.case, plan.solver.scheme
     train, test = plan.trajectories("train"), plan.trajectories("test")
     force, artificial = scheme.body_force, scheme.artificial_viscosity
-    stored = case.stored()
+    start = plan.case_of(0).lattice()
     return {
         "case": case.family,
         "solver": "SPH",
@@ -35,23 +36,24 @@ def metadata(
         / scheme.sound_speed**2,
         "g_ext_magnitude": force.magnitude if force else 0.0,
         "artificial_alpha": artificial.alpha if artificial else 0.0,
-        "free_slip": False,
+        "free_slip": start.free_slip is not None,
         "write_every": STEPS_PER_FRAME,
-        "is_bc_trick": bool(case.lattice().particle_type.any()),
+        "is_bc_trick": bool(start.particle_type.any()),
         "sequence_length_train": len(train[0][1].frames),
         "num_trajs_train": len(train),
         "sequence_length_test": len(test[0][1].frames),
         "num_trajs_test": len(test),
-        "num_particles_max": int(stored.sum()),
+        "num_particles_max": most_particles,
         "periodic_boundary_conditions": [*scheme.box.periodic, all(scheme.box.periodic)][:3],
-        "bounds": [[0.0, size] for size in scheme.box.size],
+        "bounds": scheme.box.bounds.tolist(),
         "default_connectivity_radius": float(f"{RADIUS * scheme.dx:.2g}"),
         **statistics,
         "sphlab": {
             "format_version": FORMAT_VERSION,
             "package_version": version("sphlab"),
             **plan.settings(),
-            "scheme": asdict(scheme),
+            "scheme": asdict(replace(scheme, body_force=None)) | {"body_force": force_data(force)},
+            **_of_case_file(plan),
             "seeds": {
                 split: [
                     plan.seed_of(run, len(failures[run])) for run, _ in plan.trajectories(split)
@@ -67,14 +69,14 @@ def metadata(
     }
 
 
-def force_source(force: BodyForce) -> str:
-    """The module that the `lagrangebench` package imports for a forced flow."""
-    body = f"jnp.array({list(force.acceleration)})"
-    if force.above is not None:
-        above = f"jnp.array({list(force.above)})"
-        body = f"jnp.where(r[{int(force.axis)}] > {float(force.level)}, {above}, {body})"
-    return (
-        '"""The body force, for the lagrangebench package. sphlab reads metadata.json instead."""\n'
-        "\nimport jax.numpy as jnp\n\n\n"
-        f"def force_fn(r):\n    return {body}\n"
-    )
+def _of_case_file(plan: Plan) -> dict[str, Any]:
+    if (definition := plan.case._definition()) is None:
+        return {}
+    drawn = {
+        split: [
+            {"seed": plan.seed_of(run, 0), "values": plan.case_of(run)._draws()}
+            for run, _ in plan.trajectories(split)
+        ]
+        for split in SPLITS
+    }
+    return {"definition": definition, "drawn": drawn}

@@ -9,7 +9,6 @@ from sph import Solver, SphlabError
 from sph._errors import require_count
 
 SPLITS = ("train", "valid", "test")
-STEPS_PER_FRAME = 100
 SEED_STRIDE = 1_000_000  # so that datasets of different seeds share no trajectory
 
 
@@ -36,7 +35,8 @@ class Plan:
         require_count("seed", self.seed, 0)
         require_count("warmup", self.sampling.warmup, 0)
         require_count("trajectories", runs, 1)
-        if runs < 3 and runs != self.case.sampling.trajectories:
+        usual = 1 if self.case._can_be_one_run else self.case.sampling.trajectories
+        if runs < 3 and runs != usual:
             raise SphlabError(
                 f"Too few trajectories ({runs}) to fill train, valid and test. Ask for 3 or more."
             )
@@ -69,11 +69,19 @@ class Plan:
         """Consecutive seeds. A replacement does not depend on how the other runs fare."""
         return self.seed * SEED_STRIDE + failures * self.sampling.trajectories + run
 
+    def case_of(self, run: int) -> Case:
+        """A replacement keeps what the first seed drew, and so the size of the trajectory."""
+        return self.case.drawn(self.seed_of(run, 0))
+
+    def size_like(self, particles: int) -> int:
+        """The dataset's bytes, if each trajectory has so many particles of four-byte numbers."""
+        runs, frames = self.sampling.trajectories, self.sampling.frames
+        return 4 * int(particles) * runs * (frames * self.case.dim + 1)
+
     def settings(self) -> dict[str, Any]:
         """The plan as plain data, equal for two plans only if they make the same dataset."""
-        case = {k.lower(): v for k, v in asdict(self.case).items() if not k.endswith("sampling")}
         settings = {
-            "case": case,
+            "case": self.case._record(),
             **asdict(self.sampling),
             "recipe": self.recipe,
             "seed": self.seed,

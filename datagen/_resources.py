@@ -12,12 +12,20 @@ from sph import Solver, SphlabError
 BYTES_PER_PARTICLE = {("cpu", 2): 700, ("cpu", 3): 2000, ("jax", 2): 1500, ("jax", 3): 5000}
 
 
+def _most_particles(case: Case) -> float:
+    return math.prod(size / case.dx for size in case.box.size)
+
+
+def memory_of_run(case: Case, solver: Solver) -> float:
+    each = BYTES_PER_PARTICLE[solver.engine, case.dim] * solver.precision / 32
+    return _most_particles(case) * each
+
+
 def runs_that_fit(case: Case, solver: Solver) -> int:
     """How many runs fit into half of the memory; refuses if one does not fit into all of it."""
     import psutil
 
-    particles = math.prod(size / case.dx for size in case.box.size)
-    needed = particles * BYTES_PER_PARTICLE[solver.engine, case.dim] * solver.precision / 32
+    particles, needed = _most_particles(case), memory_of_run(case, solver)
     memory = psutil.virtual_memory().total
     if needed > memory:
         raise SphlabError(

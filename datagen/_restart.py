@@ -6,35 +6,40 @@ from typing import Any
 import numpy as np
 
 import cases
+from cases._common.yaml_file import from_data
+from cases._files.loading import build
 from datagen._dataset import Dataset
-from datagen._plan import SPLITS
-from sph import ParticleType, Solver, SphlabError, State
+from datagen._types import is_fluid
+from sph import Solver, SphlabError, State
 
 
 class Restart:
-    """The case and recipe of a dataset, on one engine."""
+    """The case and recipe of one trajectory of a dataset, on one engine."""
 
-    def __init__(self, dataset: Dataset, engine: str) -> None:
-        self._about, metadata = dataset._description, dataset.metadata
-        ours = metadata.get("sphlab", {})
+    def __init__(self, dataset: Dataset, engine: str, split: str = "test", index: int = 0) -> None:
+        self._about, ours = dataset._description, dataset.metadata.get("sphlab", {})
         try:
             recorded = dict(ours.get("case", {}))
-            case = cases.get(str(recorded.get("name", self._about.name))).with_dx(
-                self._about.dx or 0
-            )
+            name = str(recorded.get("name", self._about.name))
+            if "definition" in ours:
+                case: cases.Case = build(from_data(ours["definition"], name), name, None)
+            else:
+                case = cases.get(name)
             varied = ("viscosity", "sound_speed", "background_pressure")
             changes: dict[str, Any] = {
                 key: float(recorded[key]) for key in varied if key in recorded
             }
-            self._case = replace(case, dt=self._about.solver_dt, **changes)
+            case = replace(case.with_dx(self._about.dx or 0), dt=self._about.solver_dt, **changes)
+            self._case = case.drawn(ours["drawn"][split][index]["seed"] if "drawn" in ours else 0)
             scheme = self._case.scheme(ours.get("recipe", "published"))
-            counts = {shape[1] for split in SPLITS for shape in dataset.shapes(split)}
-            if counts != {case.stored().sum()} or not np.allclose(
-                case.box.size, self._about.box.size
-            ):
+            if not np.allclose(case.box.size, self._about.box.size):
                 raise ValueError
-        except (SphlabError, TypeError, ValueError) as error:
-            raise SphlabError(f"{dataset.path} is not of a shipped case.") from error
+            if dataset.shapes(split)[index][1] != self._case.stored().sum():
+                raise ValueError
+        except (SphlabError, TypeError, ValueError, LookupError) as error:
+            raise SphlabError(
+                f"{dataset.path} is not of a shipped case, or of a case file without meshes."
+            ) from error
         self._solver = Solver(
             scheme, engine=engine, precision=64 if ours.get("precision") == 64 else 32
         )
@@ -44,20 +49,9 @@ class Restart:
 
         Velocities are backward differences of second order. Densities start at the reference.
         """
-        case, lattice = self._case, self._case.lattice()
-        hidden = ~case.stored()
-        position = np.vstack([history[-1], lattice.position[hidden]])
-        kind = np.r_[particle_type, lattice.particle_type[hidden]]
-        moving = np.flatnonzero(kind == ParticleType.MOVING_WALL)
-        if moving.size:  # its layers travel together
-            stored, outer = (
-                moving[moving < len(particle_type)],
-                moving[moving >= len(particle_type)],
-            )
-            position[outer, 0] += (position[stored[0], 0] - position[outer[0], 0]) % case.dx
-        state = case._state(case.box.wrap(position), kind)
-        fluid = np.flatnonzero(particle_type == ParticleType.FLUID)
-        before, last = case.box.nearest_image(np.diff(history[-3:, fluid], axis=0))
+        state = self._case._restored(history[-1], particle_type)
+        fluid = np.flatnonzero(is_fluid(particle_type))
+        before, last = self._case.box.nearest_image(np.diff(history[-3:, fluid], axis=0))
         state.velocity[fluid] = (1.5 * last - 0.5 * before) / self._about.frame_dt
         return state
 

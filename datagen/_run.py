@@ -3,13 +3,19 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cache
 
+import numpy as np
+
+from cases._case import STEPS_PER_FRAME
 from datagen._checkpoint import Checkpoint
-from datagen._plan import STEPS_PER_FRAME, Plan
+from datagen._plan import Plan
 from datagen._stores import FRAME_DTYPE, Store, Writer
-from sph import BlowUpError, Solver
+from sph import BlowUpError, ParticleType, Solver, State
 
 SEEDS_PER_RUN = 6  # if so many in a row blow up, it is the case and not the seed
+TOO_FAST = 0.2  # of the sound speed: if a tenth of the fluid is faster, it is compressed by 4 %
 
 log = logging.getLogger("sphlab")
 
@@ -21,7 +27,8 @@ class Run:
         self, plan: Plan, number: int, point: Checkpoint, writers: list[tuple[range, Writer]]
     ) -> None:
         self._plan, self._point, self._writers = plan, point, writers
-        self._seed, self._stored = plan.seed_of(number, len(point.failures)), plan.case.stored()
+        self._seed, self._case = plan.seed_of(number, len(point.failures)), plan.case_of(number)
+        self._stored = self._case.stored()
 
     @property
     def finished(self) -> bool:
@@ -32,12 +39,16 @@ class Run:
         return any(writer.midway for _, writer in self._writers)
 
     def add_frame(self, solver: Solver) -> None:
-        case, point, frame = self._plan.case, self._point, self._point.frame + 1
+        case, point, frame = self._case, self._point, self._point.frame + 1
+        if case is not self._plan.case:
+            solver = replace(solver, scheme=case.scheme(self._plan.recipe))
         if point.state is None:
             state = case.start(self._seed, solver)
         else:
             state = solver.advance(point.state, STEPS_PER_FRAME)
         case._require_contained(state)
+        if frame % 10 == 0 and _is_too_fast(state, solver):
+            _warn_of_speed(case.name, case.speed)
         position = solver.scheme.box.wrap(state.position[self._stored].astype(FRAME_DTYPE))
         for frames, writer in self._writers:
             if frame in frames:  # none, during the warm-up
@@ -48,6 +59,24 @@ class Run:
     def sync(self) -> None:
         for _, writer in self._writers:
             writer.sync()
+
+
+def _is_too_fast(state: State, solver: Solver) -> bool:
+    scheme, fluid = solver.scheme, state.particle_type == ParticleType.FLUID
+    ram = (state.density * np.square(state.velocity).sum(axis=1))[fluid]
+    return bool(
+        np.mean(ram > scheme.reference_density * (TOO_FAST * scheme.sound_speed) ** 2) > 0.1
+    )
+
+
+@cache
+def _warn_of_speed(name: str, expected: float) -> None:
+    """Once for each case."""
+    log.warning(
+        "Note: %s flows much faster than the expected %.3g, so it is no longer nearly "
+        "incompressible. Raise its `speed` or sound speed.",
+        *(name, expected),
+    )
 
 
 @contextmanager

@@ -8,9 +8,10 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
+from cases._case import STEPS_PER_FRAME
 from datagen import _run
 from datagen._checkpoint import Ledger, Progress
-from datagen._plan import STEPS_PER_FRAME, Plan
+from datagen._plan import Plan
 from sph import BlowUpError, Solver, State
 from sph._hardware import default_engine
 
@@ -68,7 +69,7 @@ def finish_all(ledger: Ledger, cores: int, most_workers: int, progress: Progress
 
 def _batch_width(plan: Plan) -> int:
     """It depends on the plan alone, since another width may round differently."""
-    if plan.solver.engine != "jax" or default_engine() != "jax":
+    if plan.solver.engine != "jax" or default_engine() != "jax" or plan.case._draws():
         return 1
     runs, most = plan.sampling.trajectories, BATCH_PARTICLES // len(plan.case.stored())
     return math.ceil(runs / math.ceil(runs / max(1, most)))

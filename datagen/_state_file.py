@@ -11,7 +11,7 @@ from sph import SphlabError, State
 
 FORMAT_VERSION = 1
 REQUIRED = ("position", "velocity", "density", "particle_type")
-OPTIONAL = ("acceleration", "transport_acceleration")
+OPTIONAL = ("acceleration", "transport_acceleration", "phase", "free_slip")
 
 
 def read_state(path: PathLike) -> State:

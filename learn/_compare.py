@@ -57,10 +57,10 @@ def compare(
             name: Scores(trial.domain, horizon, metrics, sinkhorn_every) for name in contenders
         }
         seconds: dict[str, list[float]] = {name: [] for name in contenders}
-        for window in trial.windows(progress):
+        for index, window in zip(trial.trajectories, trial.windows(progress), strict=True):
             for name, fresh in contenders.items():
-                fresh()(window.positions[:HISTORY], window.particle_type)  # may compile
-                scores[name].add(unroll(_timed(fresh(), seconds[name]), window), window)
+                fresh(index)(window.positions[:HISTORY], window.particle_type)  # may compile
+                scores[name].add(unroll(_timed(fresh(index), seconds[name]), window), window)
     rows = []
     for name in contenders:
         low, median, high = (1000 * np.quantile(seconds[name], (0.25, 0.5, 0.75))).tolist()
@@ -74,33 +74,34 @@ def compare(
     return trial.summary() | {"neighbours": neighbours, "hardware": hardware, "rows": rows}
 
 
-def _contenders(trial: Trial) -> dict[str, Callable[[], Stepper]]:
-    """Each makes a stepper for one rollout."""
-    result: dict[str, Callable[[], Stepper]] = {trial.model.label: lambda: trial.surrogate}
+def _contenders(trial: Trial) -> dict[str, Callable[[int], Stepper]]:
+    """Each makes a stepper for one rollout, given the index of its trajectory."""
+    result: dict[str, Callable[[int], Stepper]] = {trial.model.label: lambda _: trial.surrogate}
     try:
+        for index in set(trial.trajectories):
+            Restart(trial.dataset, "cpu", trial.split, index)
         for engine in ("cpu", "jax"):
-            result[f"solver, {engine} engine"] = partial(
-                _Simulation, Restart(trial.dataset, engine)
-            )
+            result[f"solver, {engine} engine"] = partial(_Simulation, trial, engine)
     except SphlabError as error:
         log.warning("%s So there is no solver to compare with.", error)
-    return result | {"constant velocity": partial(constant_velocity, trial.domain.box)}
+    return result | {"constant velocity": lambda _: constant_velocity(trial.domain.box)}
 
 
 class _Simulation:
     """The solver as a stepper. It starts from the first frames that it gets, and then runs on."""
 
-    def __init__(self, restart: Restart) -> None:
-        self._restart = restart
+    def __init__(self, trial: Trial, engine: str, trajectory: int) -> None:
+        self._restart = Restart(trial.dataset, engine, trial.split, trajectory)
+        self._origin = trial.domain.origin
         self._state: State | None = None
 
     def __call__(self, history: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
-        state = self._state or self._restart.state(history, particle_type)
+        state = self._state or self._restart.state(history + self._origin, particle_type)
         try:
             self._state = self._restart.next_frame(state)
         except BlowUpError:
             return np.full_like(history[-1], np.nan)
-        return self._state.position[: len(particle_type)]
+        return self._state.position[: len(particle_type)] - self._origin
 
 
 def _timed(stepper: Stepper, seconds: list[float]) -> Stepper:

@@ -56,6 +56,7 @@ class Trial(AbstractContextManager["Trial"]):
                 log.warning("The metadata has no valid 'dx', so there is no kinetic energy.")
             self._windows = _windows(self.dataset, split, horizon)
             self._chosen = self._windows.spread(rollouts)
+            self.trajectories = [self._windows.trajectory_of(n) for n in self._chosen]
             positions, particle_type = self.first = self._windows[self._chosen[0]]
             like = self.model.shapes(features.graph(positions[:HISTORY], particle_type))
             weights, self.step = _checkpoints.load_weights(Path(run), like)

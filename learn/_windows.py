@@ -38,8 +38,11 @@ class Windows:
     def __len__(self) -> int:
         return self._count
 
+    def trajectory_of(self, index: int) -> int:
+        return int(np.searchsorted(self._first, index, side="right")) - 1
+
     def __getitem__(self, index: int) -> Window:
-        trajectory = int(np.searchsorted(self._first, index, side="right")) - 1
+        trajectory = self.trajectory_of(index)
         start = int(index - self._first[trajectory]) * self._stride
         dataset = self._dataset
         positions = dataset.positions(self._split, trajectory, slice(start, start + self._length))

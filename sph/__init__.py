@@ -1,8 +1,10 @@
 """Weakly compressible SPH with transport velocity and generalised walls: state in, state out."""
 
+from sph._box import Box
 from sph._errors import BlowUpError, EscapeWarning, SphlabError
+from sph._forces import BodyForce
 from sph._relaxation import relax
-from sph._scheme import ArtificialViscosity, BodyForce, Box, Scheme, stable_time_step
+from sph._scheme import ArtificialViscosity, Phase, Scheme, stable_time_step
 from sph._solver import Solver, differentiable
 from sph._state import ParticleType, State
 
@@ -13,6 +15,7 @@ __all__ = [
     "Box",
     "EscapeWarning",
     "ParticleType",
+    "Phase",
     "Scheme",
     "Solver",
     "SphlabError",

@@ -1,10 +1,14 @@
 """A scheme flattened into the numbers that the terms read."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sph._scheme import ArtificialViscosity, BodyForce, Scheme
+import numpy as np
+
+from sph._forces import BodyForce, ForceField, tabulated
+from sph._scheme import ArtificialViscosity, Scheme
 
 SUPPORT = 3.0  # the kernel's radius, in smoothing lengths
 MAX_MOVE = 0.5  # in dx per step: over twice the speed of sound, so the run has blown up
@@ -22,6 +26,25 @@ def periods(size: tuple[float, ...], periodic: Iterable[bool]) -> Periods:
     return Periods(length, tuple(1 / x if x else 0.0 for x in length))
 
 
+class Table(NamedTuple):
+    """A vector field on a regular grid over the box."""
+
+    rows: np.ndarray  # [nodes, dim]
+    density: tuple[float, ...]  # cells per length
+    stride: tuple[float, ...]  # rows from one node to the next; 0 on an axis that does not matter
+    corners: tuple[tuple[float, ...], ...]  # of a cell, as 0 or 1 on each axis
+
+
+def _table(values: np.ndarray, size: tuple[float, ...]) -> Table:
+    nodes = np.array(values.shape[:-1])
+    return Table(
+        rows=values.reshape(-1, len(size)),
+        density=tuple(((nodes - 1) / size).tolist()),
+        stride=tuple(((nodes > 1) * nodes.prod() / nodes.cumprod()).tolist()),
+        corners=tuple(itertools.product((0.0, 1.0), repeat=len(size))),
+    )
+
+
 class Constants(NamedTuple):
     h: float
     dt: float
@@ -33,19 +56,28 @@ class Constants(NamedTuple):
     eta: float
     artificial_nu: float  # alpha h c
     periods: Periods
+    origin: tuple[float, ...]
     g_below: tuple[float, ...]
     g_above: tuple[float, ...]
     g_normal: tuple[float, ...]
-    g_level: float
+    g_level: float  # above the origin
+    g_table: Table
     continuity: bool  # the flags come last, where the cpu engine expects them
     transport: bool
     surface: bool
     artificial: bool
+    tabulated: bool
+    phases: bool
+    slip: bool
 
 
-def constants(scheme: Scheme) -> Constants:
+def constants(scheme: Scheme, slip: bool = False) -> Constants:
     box, h = scheme.box, float(scheme.dx)
-    force = scheme.body_force or BodyForce((0.0,) * box.dim)
+    given = scheme.body_force
+    force = given if isinstance(given, BodyForce) else BodyForce((0.0,) * box.dim)
+    field = (
+        tabulated(given) if isinstance(given, ForceField) else np.zeros((1,) * box.dim + (box.dim,))
+    )
     artificial = scheme.artificial_viscosity or ArtificialViscosity(0.0, 0.0)
     mass = scheme.reference_density * h**box.dim
     return Constants(
@@ -59,12 +91,17 @@ def constants(scheme: Scheme) -> Constants:
         eta=float(scheme.viscosity),
         artificial_nu=artificial.alpha * h * artificial.speed,
         periods=periods(box.size, box.periodic),
+        origin=box.origin,
         g_below=force.acceleration,
         g_above=force.above or force.acceleration,
         g_normal=tuple(float(axis == force.axis) for axis in range(box.dim)),
-        g_level=float(force.level),
+        g_level=force.level - box.origin[force.axis],
+        g_table=_table(field, box.size),
         continuity=scheme.density == "continuity",
         transport=bool(scheme.transport_velocity),
         surface=bool(scheme.free_surface) and scheme.density == "continuity",
         artificial=scheme.artificial_viscosity is not None,
+        tabulated=isinstance(given, ForceField),
+        phases=bool(scheme.phases),
+        slip=slip,
     )

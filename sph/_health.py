@@ -4,8 +4,9 @@ import warnings
 
 import numpy as np
 
+from sph._box import Box
 from sph._errors import BlowUpError, EscapeWarning
-from sph._scheme import Box, Scheme, stable_time_step
+from sph._scheme import Scheme, stable_time_step
 from sph._state import EVOLVING_FIELDS, ParticleType, State
 
 NEAR_WALL = 10  # in dx
@@ -62,7 +63,8 @@ def _likely_cause(scheme: Scheme, before: State, after: State, particle: int) ->
 def warn_of_escapes(box: Box, state: State) -> None:
     if all(box.periodic):
         return
-    outside = ((state.position < 0) | (state.position > box.size)) & ~np.array(box.periodic)
+    low, high = box.bounds.T
+    outside = ((state.position < low) | (state.position > high)) & ~np.array(box.periodic)
     escaped = np.flatnonzero(outside.any(axis=1))
     if escaped.size:
         warnings.warn(

@@ -3,6 +3,7 @@
 These bodies serve NumPy and JAX arrays. The cpu engine compiles each name to vector instructions.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -40,6 +41,18 @@ class Vector:
 def dot(a: Vector, b: Value) -> Value:
     first, *rest = (a * b).components
     return sum(rest, first)
+
+
+def product(x: Vector) -> Value:
+    """Of the components."""
+    return math.prod(x.components)
+
+
+def row(table: Any, index: Value, like: Vector) -> Vector:
+    """A vector from a table [rows, dim]. The index is a whole float, clipped to the table."""
+    xp = index.__array_namespace__()
+    at = xp.clip(index.astype("int32"), 0, len(table) - 1)
+    return Vector(xp.asarray(table[:, n], x.dtype)[at] for n, x in enumerate(like.components))
 
 
 def multiply_add(a: Value, b: Value, c: Value) -> Value:

@@ -13,8 +13,11 @@ def relax(solver: Solver, state: State, steps: int = 1000) -> State:
 
     The particles start at rest and run with transport velocity, no body force and still walls.
     Density is summed, whatever the scheme: by continuity, particles at rest feel no disorder.
+    All phases count as the first.
     """
-    quiet = replace(solver.scheme, transport_velocity=True, body_force=None, density="summation")
+    quiet = replace(
+        solver.scheme, transport_velocity=True, body_force=None, density="summation", phases=()
+    )
     at_rest = State(
         position=state.position,
         velocity=np.zeros_like(state.position),

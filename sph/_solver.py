@@ -8,6 +8,7 @@ import numpy as np
 from sph._errors import require_choice, require_count
 from sph._hardware import available_cores, default_engine
 from sph._health import raise_if_blown_up, warn_of_escapes
+from sph._materials import for_engine, from_engine, materials
 from sph._scheme import Scheme
 from sph._state import State, checked
 
@@ -46,6 +47,8 @@ class Solver:
         require_count("steps", steps, 0)
         scheme = self.scheme
         state = checked(state, scheme.box.dim, DTYPES[self.precision])
+        fields = materials(scheme, state)
+        state = for_engine(state, fields)
         if self.engine == "cpu":
             from sph import _cpu
 
@@ -55,7 +58,7 @@ class Solver:
             from sph import _jax
 
             result, done, tripped = _jax.advance(scheme, state, steps)
-        result = replace(result, time=state.time + done * scheme.dt)
+        result = replace(from_engine(result, fields), time=state.time + done * scheme.dt)
         raise_if_blown_up(scheme, state, result, tripped)
         result = replace(result, position=scheme.box.wrap(result.position))
         warn_of_escapes(scheme.box, result)
@@ -67,9 +70,10 @@ def differentiable(
 ) -> Callable[..., State]:
     """Return `run(state, *, viscosity=None, sound_speed=None)`, a pure JAX function of `steps`.
 
-    It works under `jax.grad`, `jax.jit` and `jax.vmap`, for states with the particle types of
-    `example`. Its neighbour lists are sized, with room to spare, by running `example` once. A
-    traced function cannot grow them, so a run that outgrows them or blows up returns NaN.
+    It works under `jax.grad`, `jax.jit` and `jax.vmap`, for states with the particle types, phases
+    and slip of `example`. Its neighbour lists are sized, with room to spare, by running `example`
+    once. A traced function cannot grow them, so a run that outgrows them or blows up returns NaN.
+    `viscosity` and `sound_speed` replace the scheme's own, which are those of phase 0.
     For `precision=64`, turn on JAX's `jax_enable_x64`.
     """
     from sph import _jax

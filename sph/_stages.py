@@ -16,11 +16,13 @@ from sph._ops import Value, dot, if_positive, multiply_add, zero
 
 Sums = tuple[Value, ...]
 
-# Fields that live only within a step. A particle also has those of `State`, and `is_fluid` (0, 1).
+# Fields that live only within a step. A particle also has those of `State`, `is_fluid` (0, 1),
+# and those of `_materials`.
 VECTOR_SCRATCH = (
     "apparent_velocity",  # u in the momentum equation: a wall shows the no-slip mirror value
     "viscous_velocity",  # eta times that
     "drift",  # v - u
+    "force",  # g
 )
 SCALAR_SCRATCH = (
     "pressure",
@@ -58,6 +60,7 @@ def move_wall(k: Constants, i: Value) -> Value:
 def move(k: Constants, i: Value, v: Value) -> Value:
     i.volume = 1.0 / i.density
     i.position = i.position + k.dt * v
+    i.force = terms.body_force(k, i.position)
     return k.dt * v
 
 
@@ -122,14 +125,15 @@ def wall_add(k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, 
     total, p, moment, u, drift = s
     if k.transport:
         drift = drift + w * j.drift
-    return total + w, p + w * j.pressure, moment + w * j.density * r_ij, u + w * j.velocity, drift
+    rho = j.inertia * j.density if k.phases else j.density
+    return total + w, p + w * j.pressure, moment + w * rho * r_ij, u + w * j.velocity, drift
 
 
 def wall_finish(k: Constants, i: Value, s: Sums) -> None:
     """Extrapolate pressure and velocity from the fluid neighbours; 0 where there are none."""
     total, p_sum, moment, u, drift = s
     inverse = 1.0 / if_positive(total, total, 1.0)
-    p = (p_sum + dot(terms.body_force(k, i.position), moment)) * inverse
+    p = (p_sum + dot(i.force, moment)) * inverse
     set_density(k, i, terms.density_at(k, p), p)
     show_velocity(k, i, 2.0 * i.velocity - inverse * u)
     i.drift = -1.0 * inverse * drift
@@ -140,15 +144,25 @@ def momentum_start(i: Value) -> Sums:
 
 
 def pull(k: Constants, i: Value, j: Value, r_ij: Value) -> Value:
-    """The pair adds C_ij times this to a_i, and takes as much from a_j."""
+    """The pair adds C_ij times this to `inertia` times a_i, and takes as much from j."""
     u_ij = i.apparent_velocity - j.apparent_velocity
-    push, shear = terms.pair_pressure(k, i, j), i.viscous_velocity - j.viscous_velocity
+    if k.phases:
+        inertia_j = terms.met_as(i.inertia, j.inertia, j)
+        inertia = terms.harmonic_mean(i.inertia, inertia_j)
+        push = terms.interface_pressure(i, j, inertia_j)
+        shear = terms.harmonic_mean(i.viscosity, terms.met_as(i.viscosity, j.viscosity, j)) * u_ij
+    else:
+        inertia = zero(i.density) + 1.0
+        push, shear = terms.pair_pressure(k, i, j), i.viscous_velocity - j.viscous_velocity
+    if k.slip:
+        shear = j.grip * shear
     if k.artificial:
-        push = push - terms.artificial_viscosity(k, i, j, r_ij, u_ij)
+        push = push - inertia * terms.artificial_viscosity(k, i, j, r_ij, u_ij)
     if k.surface:
-        shear = shear + (i.spray_viscosity + j.spray_viscosity) * u_ij
+        shear = shear + inertia * (i.spray_viscosity + j.spray_viscosity) * u_ij
     if k.transport:
-        shear = shear + terms.transport_stress(i, r_ij) + terms.transport_stress(j, r_ij)
+        shear = shear + inertia * terms.transport_stress(i, r_ij)
+        shear = shear + inertia * terms.transport_stress(j, r_ij)
     return shear - push * r_ij
 
 
@@ -180,7 +194,7 @@ def momentum_in_use(k: Constants) -> int:
 
 def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
     scale = terms.gradient_scale(k)
-    i.acceleration = scale * s[0] + terms.body_force(k, i.position)
+    i.acceleration = scale * (s[0] / i.inertia if k.phases else s[0]) + i.force
     b = scale * (k.p_bg - k.rho0 * k.c0 * k.c0) * s[1]
     i.transport_acceleration = surface.shelter(k, i.exposure, s[2]) * b if k.surface else b
 

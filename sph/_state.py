@@ -22,6 +22,8 @@ class State:
     """Particles, walls included. Wall particles carry their prescribed velocity.
 
     The two accelerations are what a step leaves for the next one; `None` stands for zero.
+    `phase` numbers the fluid's phase in the scheme, and `free_slip` marks wall particles that
+    exert no shear. Where they are `None`, all fluid is of phase 0, and no wall slips.
     """
 
     position: Array  # [N, dim]
@@ -31,6 +33,8 @@ class State:
     acceleration: Array = None  # [N, dim]
     transport_acceleration: Array = None  # [N, dim]
     time: float = 0.0
+    phase: Array = None  # [N], ignored for walls
+    free_slip: Array = None  # [N], ignored for fluid
 
 
 VECTOR_FIELDS = ("position", "velocity", "acceleration", "transport_acceleration")
@@ -66,4 +70,11 @@ def checked(state: State, dim: int, dtype: type[np.floating]) -> State:
         fields[name] = values
     if (fields["density"] <= 0).any():
         raise SphlabError(f"The density of particle {fields['density'].argmin()} must be positive.")
+    for name, kind in (("phase", np.int32), ("free_slip", np.bool_)):
+        if (given := getattr(state, name)) is not None:
+            with np.errstate(invalid="ignore"):
+                values = fields[name] = np.asarray(given).astype(kind)
+            if values.shape != (count,) or (values != given).any() or (values < 0).any():
+                what = "a whole number from 0 on" if name == "phase" else "true or false"
+                raise SphlabError(f"{name} must hold {what} for each of the {count} particles.")
     return replace(state, particle_type=particle_type.astype(np.int32), **fields)

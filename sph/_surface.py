@@ -11,7 +11,7 @@ particles, and `shelter` turns b off around them.
 
 from sph._constants import Constants
 from sph._ops import Value, dot, if_positive
-from sph._terms import body_force, positive
+from sph._terms import positive
 
 
 def clipped(x: Value) -> Value:
@@ -59,6 +59,8 @@ def transport_compression(k: Constants, i: Value, j: Value, r_ij: Value) -> Valu
     the density diffusion of delta-SPH less its hydrostatic share: it removes the first one's noise.
     """
     moved = j.volume * dot(i.drift - j.is_fluid * j.drift, r_ij)
-    hydrostatic = k.rho0 / (k.c0 * k.c0) * dot(body_force(k, i.position), r_ij)
+    hydrostatic = k.rho0 / (k.c0 * k.c0) * dot(i.force, r_ij)
+    if k.phases:
+        hydrostatic = 0.5 * (i.inertia + j.inertia) * hydrostatic
     excess = j.volume - i.volume - j.volume * i.volume * hydrostatic
     return moved + 0.2 * k.h * k.c0 * j.is_fluid * excess

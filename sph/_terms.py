@@ -8,8 +8,8 @@ The kernel is kept free of its constant factors, which are applied once to each 
 W = sigma w, and m F = m W'(r) / r = gradient_scale f. A `volume` is V / m = 1 / rho.
 """
 
-from sph._constants import Constants, Periods
-from sph._ops import Value, dot, floor, if_positive, multiply_add, rounded, sqrt
+from sph._constants import Constants, Periods, Table
+from sph._ops import Value, dot, floor, if_positive, multiply_add, product, rounded, row, sqrt, zero
 
 
 def positive(x: Value) -> Value:
@@ -72,7 +72,20 @@ def nearest_image(periods: Periods, r_ij: Value) -> Value:
 
 
 def body_force(k: Constants, r: Value) -> Value:
-    return if_positive(dot(wrapped(k.periods, r), k.g_normal) - k.g_level, k.g_above, k.g_below)
+    inside = wrapped(k.periods, r - k.origin)
+    if k.tabulated:
+        return interpolated(k.g_table, inside)
+    return if_positive(dot(inside, k.g_normal) - k.g_level, k.g_above, k.g_below)
+
+
+def interpolated(table: Table, r: Value) -> Value:
+    place, total = r * table.density, zero(r)
+    cell = floor(place)
+    for corner in table.corners:
+        node, share = cell + corner, place - cell
+        weight = product((2.0 * share - 1.0) * corner - share + 1.0)
+        total = total + weight * row(table.rows, dot(node, table.stride), r)
+    return total
 
 
 def compression(i: Value, j: Value, r_ij: Value) -> Value:
@@ -86,6 +99,21 @@ def pair_pressure(k: Constants, i: Value, j: Value) -> Value:
     As `pressure` is linear, that is the pressure at the harmonic mean of the densities.
     """
     return 2.0 * k.c0 * k.c0 / (i.volume + j.volume) + pressure(k, 0.0)
+
+
+def met_as(own: Value, other: Value, j: Value) -> Value:
+    """A property of `j`'s phase. A wall takes on that of the particle that it meets."""
+    return if_positive(j.is_fluid, other, own)
+
+
+def harmonic_mean(a: Value, b: Value) -> Value:
+    return 2.0 * a * b / if_positive(a + b, a + b, 1.0)
+
+
+def interface_pressure(i: Value, j: Value, inertia_j: Value) -> Value:
+    """`pair_pressure` with the true densities of two phases [2012]."""
+    rho_i, rho_j = i.inertia * i.density, inertia_j * j.density
+    return (rho_j * i.pressure + rho_i * j.pressure) / (rho_i + rho_j)
 
 
 def transport_stress(i: Value, r_ij: Value) -> Value:

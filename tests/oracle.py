@@ -17,24 +17,30 @@ def kernel(r, h, dim):
 def step(scheme, state):
     h, dt, dim, eta = scheme.dx, scheme.dt, scheme.box.dim, scheme.viscosity
     rho0, c2, p_bg = scheme.reference_density, scheme.sound_speed**2, scheme.background_pressure
-    m = rho0 * h**dim
+    origin = np.array(scheme.box.origin)
     size, periodic = np.array(scheme.box.size), np.array(scheme.box.periodic)
     fluid = state.particle_type == 0
     wall, moves = ~fluid, fluid[:, None]
+    phase = fluid * (0 if state.phase is None else state.phase)
+    rest = np.array([rho0, *(x.density for x in scheme.phases)])[phase]
+    eta = np.array([eta, *(x.viscosity for x in scheme.phases)])[phase]
+    m, bulk = rest * h**dim, rho0 * c2
     a = 0 if state.acceleration is None else state.acceleration
     b = 0 if state.transport_acceleration is None else state.transport_acceleration
 
     u = state.velocity.astype(float) + dt * a * moves
     v = u + scheme.transport_velocity * dt / 2 * b * moves
     r = state.position.astype(float) + dt * v
-    r = np.where(periodic, r % size, r)
+    r = np.where(periodic, origin + (r - origin) % size, r)
     r_ij = r[:, None] - r[None]
     r_ij -= periodic * size * np.round(r_ij / size)
     distance = np.linalg.norm(r_ij, axis=-1)
     w, f = (scheme.kernel_scale * x for x in kernel(distance, h, dim))
 
     g = np.zeros_like(r)
-    if force := scheme.body_force:
+    if hasattr(force := scheme.body_force, "function"):
+        g = force.function(r)
+    elif force:
         g[:] = force.acceleration
         g[r[:, force.axis] > force.level] = force.above or force.acceleration
 
@@ -45,8 +51,9 @@ def step(scheme, state):
         mover = v if shifted else u
         rate = rho[:, None] * ((mover[:, None] - mover[None]) * r_ij).sum(-1)
         if shifted:
-            excess = rho[:, None] - rho[None] - rho0 / c2 * (g[:, None] * r_ij).sum(-1)
-            rate += 2 * 0.1 * h * scheme.sound_speed * excess * fluid[None]
+            weight = (rest[:, None] + rest[None]) / 2 * (g[:, None] * r_ij).sum(-1)
+            excess = (rho / rest)[:, None] - (rho / rest)[None] - weight / bulk
+            rate += 2 * 0.1 * h * scheme.sound_speed * rest[:, None] * excess * fluid[None]
             div_r = -(m / rho[None] * f * distance**2).sum(1)
             exposure = np.interp(div_r / dim, [0.75, 0.85], [1, 0]) * fluid
             f_at_2h = scheme.kernel_scale * kernel(np.array([2 * h]), h, dim)[1]
@@ -56,11 +63,11 @@ def step(scheme, state):
         if scheme.free_surface:
             least = m * (w.diagonal() + w[:, wall].sum(1))
             rho = np.maximum(rho, least)
-            trouble = np.maximum(0.9 - rho / rho0, 0) + np.maximum(least / rho0 - 1, 0)
-            spray = np.interp(trouble, [0, 0.05], [0, 0.1 * rho0 * h * scheme.sound_speed]) * fluid
+            trouble = np.maximum(0.9 - rho / rest, 0) + np.maximum(least / rest - 1, 0)
+            spray = np.interp(trouble, [0, 0.05], [0, 0.1 * h * scheme.sound_speed]) * fluid
     else:
         rho = m * w.sum(1)
-    p = c2 * (rho - rho0) + p_bg
+    p = bulk * (rho / rest - 1) + p_bg
 
     w_wf = w[wall][:, fluid]
     total = w_wf.sum(1, keepdims=True)
@@ -72,19 +79,27 @@ def step(scheme, state):
     seen_u[wall] = 2 * u[wall] - share @ u[fluid]
     seen_v[wall] = 2 * v[wall] - share @ v[fluid]
 
-    volume, rho_sum = m / rho, rho[:, None] + rho[None]
-    c = (volume[:, None] ** 2 + volume[None] ** 2) * f / m
-    p_ij = (rho[None] * p[:, None] + rho[:, None] * p[None]) / rho_sum
+    # A wall is of the phase of the particle that meets it.
+    rest_j, eta_j = (np.where(fluid[None], x[None], x[:, None]) for x in (rest, eta))
+    rest_ij = 2 / (1 / rest[:, None] + 1 / rest_j)
+    volume, rho_j = m / rho, (rho / rest)[None] * rest_j
+    c = (volume[:, None] ** 2 + volume[None] ** 2) * f / m[:, None]
+    p_ij = (rho_j * p[:, None] + rho[:, None] * p[None]) / (rho[:, None] + rho_j)
     u_ij = seen_u[:, None] - seen_u[None]
-    stress = np.einsum("i,ia,ib->iab", rho, seen_u, seen_v - seen_u)
+    stress = np.einsum("i,ia,ib->iab", rho / rest, seen_u, seen_v - seen_u)
     convected = np.einsum("ijab,ijb->ija", stress[:, None] + stress[None], r_ij) / 2
-    eta_ij = (eta + spray[:, None] + spray[None])[..., None]
+    convected *= rest_ij[..., None]
+    eta_ij = 2 * eta[:, None] * eta_j / np.maximum(eta[:, None] + eta_j, 1e-300)
+    if state.free_slip is not None:
+        eta_ij[:, wall & state.free_slip] = 0
+    eta_ij = (eta_ij + rest_ij * (spray[:, None] + spray[None]))[..., None]
     a = g + (c[..., None] * (-p_ij[..., None] * r_ij + convected + eta_ij * u_ij)).sum(1)
     if extra := scheme.artificial_viscosity:
-        pi = m * extra.alpha * h * extra.speed * (u_ij * r_ij).sum(-1) * f
-        pi /= rho_sum / 2 * (distance**2 + 0.01 * h**2)
+        pi = h**dim * extra.alpha * h * extra.speed * (u_ij * r_ij).sum(-1) * f
+        pi *= rest_ij / rest[:, None]
+        pi /= ((rho / rest)[:, None] + (rho / rest)[None]) / 2 * (distance**2 + 0.01 * h**2)
         a += ((pi * fluid[None])[..., None] * r_ij).sum(1)
-    b = shelter[:, None] * (p_bg - rho0 * c2) * (c[..., None] * r_ij).sum(1)
+    b = shelter[:, None] * (p_bg - bulk) * (c[..., None] * r_ij).sum(1) * (rest / rho0)[:, None]
     return replace(
         state,
         position=r,

@@ -101,7 +101,7 @@ def test_a_bare_train_generates_a_quick_dataset_and_says_so(tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     quick = cases.Sampling(trajectories=3, frames=8)
     tiny = replace(cases.get("tgv2d").with_dx(0.1), quick_sampling=quick)
-    monkeypatch.setitem(cases._registry._CASES, "tgv2d", tiny)
+    monkeypatch.setitem(cases._registry.BUILT_IN, "tgv2d", tiny)
     caplog.set_level("INFO", "sphlab")
     runs = [learn.train(**SMALL).name for _ in range(2)]
     assert caplog.text.count("a quick one is generated") == 1

@@ -33,7 +33,7 @@ def ship(monkeypatch):
                 def scheme(self, recipe="published"):
                     return change(super().scheme(recipe))
 
-            monkeypatch.setitem(_registry._CASES, name, Changed(**vars(case)))
+            monkeypatch.setitem(_registry.BUILT_IN, name, Changed(**vars(case)))
 
     return ship
 
@@ -68,7 +68,7 @@ def slip(k, i, sums):
 _stages.WALLS = _stages.WALLS._replace(finish=slip)
 import cases._registry as shipped
 for name, dx in {COARSE}.items():
-    shipped._CASES[name] = shipped.get(name).with_dx(dx)
+    shipped.BUILT_IN[name] = shipped.get(name).with_dx(dx)
 """
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from cases._common.reading import did_you_mean
 from sph import SphlabError
 from validation._cavity import Cavity
-from validation._channel import Couette, Poiseuille
+from validation._channel import Couette, Poiseuille, TwoLayers
 from validation._check import Check
 from validation._dam_break import DamBreak
 from validation._hydrostatic import Hydrostatic
@@ -15,7 +15,7 @@ from validation._taylor_green import TaylorGreen2D, TaylorGreen3D
 CHECKS = {
     check.name: check
     for check in (
-        *(Poiseuille(), Couette(), Hydrostatic()),
+        *(Poiseuille(), Couette(), TwoLayers(), Hydrostatic()),
         *(TaylorGreen2D(), TaylorGreen3D(), ReversePoiseuille(), Cavity(), DamBreak()),
     )
 }

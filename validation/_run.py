@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from cases import Case
 from cases._lattice import WALL_LAYERS
-from sph import ParticleType, Solver, State
+from sph import Box, ParticleType, Solver, State
 from sph._constants import SUPPORT
 from sph._terms import quintic
 
@@ -65,7 +65,7 @@ class Run:
         """Kernel-weighted means of `values` [N] over the fluid, at `points`; 0 where it is dry."""
         box, dx = self.case.box, self.case.dx
         probes, particles = (
-            KDTree(box.wrap(x.astype(float)), boxsize=box.size)
+            KDTree(Box(box.size).wrap(x.astype(float)), boxsize=box.size)
             for x in (points + self._origin, state.position[self.fluid])
         )
         pairs = probes.sparse_distance_matrix(particles, SUPPORT * dx, output_type="ndarray")

@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from learn._kernels.frames import inlined
+from sph._cpu.lanes import splat
 
 ROWS, COLUMNS = 4, 16  # of the block of a result that is held in registers
 
@@ -37,11 +38,7 @@ def _add_block(_: Any, c: Any, a: Any, b: Any, row: Any, column: Any) -> Any:
         with cgutils.for_range(builder, builder.extract_value(arrays[1].shape, 1)) as loop:
             right = builder.load(item(2, loop.index, column), align=4)
             for n, total in zip(rows, sums, strict=True):
-                scalar = builder.load(item(1, n, loop.index))
-                left = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
-                left = builder.shuffle_vector(
-                    left, left, ir.VectorType(ir.IntType(32), COLUMNS)(None)
-                )
+                left = splat(builder, builder.load(item(1, n, loop.index)), COLUMNS)
                 builder.store(builder.call(multiply_add, [left, right, builder.load(total)]), total)
         for n, total in zip(rows, sums, strict=True):
             target = item(0, n, column)

@@ -12,6 +12,7 @@ from sph._cpu.stepping import ENTRIES, FLAGS, LETTERS, REPORT_SIZE, TRIPPED, fla
 from sph._cpu.team import load, run_together
 from sph._cpu.workspace import Workspace, pack, unpack
 from sph._errors import SphlabError
+from sph._materials import materials
 from sph._scheme import Scheme
 from sph._state import State
 
@@ -21,7 +22,8 @@ STRETCH = 100  # steps at most between two returns to Python, which alone can se
 
 def advance(scheme: Scheme, state: State, steps: int, threads: int) -> tuple[State, int, bool]:
     """Return the new state, the steps taken, and whether a particle jumped too far."""
-    k, room = constants(scheme), np.array(FIRST_ROOM[scheme.box.dim])
+    k = constants(scheme, slip="grip" in materials(scheme, state))
+    room = np.array(FIRST_ROOM[scheme.box.dim])
     done, tripped = 0, False
     while done < steps and not tripped:
         workspace, source = pack(scheme, state)

@@ -6,7 +6,7 @@ the processor has. With the arithmetic below, the shared physics compiles for wh
 
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -40,10 +40,10 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.ArrayType(lanes.vector, lanes.components))
 
 
-def splat(builder: Any, scalar: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+def splat(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def _call(builder: Any, name: str, result: Any, *vectors: Any) -> Any:
@@ -73,12 +73,15 @@ def _components(context: Any, builder: Any, kind: Any, value: Any, target: Lanes
     return parts * (target.components // len(parts))
 
 
-def _define(function: Any, arity: int, emit: Callable[..., Any], *, summed: bool = False) -> None:
-    """Compile `function` of lanes to `emit(builder, *vectors)` for each component, or their sum."""
+def _define(function: Any, arity: int, emit: Callable[..., Any], *, joined: str = "") -> None:
+    """Compile `function` of lanes to `emit(builder, *vectors)` for each component.
+
+    `joined` names an instruction that then reduces the components to one.
+    """
 
     def result(*operands: Any) -> Lanes | None:
         common = _broadcast_type(operands)
-        return Lanes(common.dtype, 1) if common and summed else common
+        return Lanes(common.dtype, 1) if common and joined else common
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         common = _broadcast_type(signature.args)
@@ -88,8 +91,8 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], *, summed: bool
             for kind, value in zip(signature.args, values, strict=True)
         ]
         parts = [emit(builder, *column) for column in zip(*operands, strict=True)]
-        if summed:
-            parts = [reduce(lambda a, b: builder.fadd(a, b, flags=FLAGS), parts)]
+        if joined:
+            parts = [reduce(partial(getattr(builder, joined), flags=FLAGS), parts)]
         return cgutils.pack_array(builder, parts)
 
     # Numba reads the number of arguments from the typer's own signature.
@@ -134,7 +137,8 @@ _define(operator.add, 2, lambda b, x, y: b.fadd(x, y, flags=FLAGS))
 _define(operator.sub, 2, lambda b, x, y: b.fsub(x, y, flags=FLAGS))
 _define(operator.mul, 2, lambda b, x, y: b.fmul(x, y, flags=FLAGS))
 _define(operator.truediv, 2, lambda b, x, y: b.fdiv(x, y, flags=FLAGS))
-_define(_ops.dot, 2, lambda b, x, y: b.fmul(x, y, flags=FLAGS), summed=True)
+_define(_ops.dot, 2, lambda b, x, y: b.fmul(x, y, flags=FLAGS), joined="fadd")
+_define(_ops.product, 1, lambda b, x: x, joined="fmul")
 _define(_ops.multiply_add, 3, lambda b, x, y, z: _call(b, "fmuladd", x.type, x, y, z))
 _define(_ops.sqrt, 1, lambda b, x: _call(b, "sqrt", x.type, x))
 _define(_ops.floor, 1, lambda b, x: _call(b, "floor", x.type, x))
@@ -145,6 +149,30 @@ _define(larger, 2, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 _define(smaller, 2, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 _define(lowest, 1, _across("fmin"))
 _define(highest, 1, _across("fmax"))
+
+
+@type_callable(_ops.row)
+def _type_row(_: Any) -> Any:
+    return lambda table, index, like: like
+
+
+@lower_builtin(_ops.row, types.Array, Lanes, Lanes)
+def _lower_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (kind, _, like), int64 = signature.args, ir.IntType(64)
+    table, index = context.make_array(kind)(context, builder, values[0]), values[1]
+    index, bound = builder.extract_value(index, 0), builder.extract_value(table.shape, 0)
+    last = splat(builder, builder.sitofp(builder.sub(bound, int64(1)), index.type.element))
+    index = _select(builder, index, index, index.type(None))  # which also turns NaN into 0
+    index = _select(builder, builder.fsub(index, last), last, index)
+    parts = [like.vector(None)] * like.components
+    for lane in range(WIDTH):
+        at = builder.fptosi(builder.extract_element(index, int64(lane)), int64)
+        first = builder.gep(table.data, [builder.mul(at, int64(like.components))])
+        for n, part in enumerate(parts):
+            value = builder.load(builder.gep(first, [int64(n)]))
+            value = context.cast(builder, value, kind.dtype, like.dtype)
+            parts[n] = builder.insert_element(part, value, int64(lane))
+    return cgutils.pack_array(builder, parts)
 
 
 @intrinsic

@@ -131,7 +131,7 @@ def _write_run(
     for n in range(np.uint64(count)):
         other = lists.nodes[0, n]
         distances = _squared_distances(w, c, other, shift)
-        unseen = (1 << w.filled[other]) - 1
+        unseen = _lanes_below(w.filled[other])
         for shell in range(SHELLS):
             members = unseen & below(distances, ((shell + 1) * h + w.skin) ** 2)
             found[n, shell] = members

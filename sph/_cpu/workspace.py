@@ -10,6 +10,7 @@ from sph._constants import MAX_MOVE, SUPPORT, Periods, periods
 from sph._cpu.lanes import WIDTH
 from sph._cpu.ordering import sort_into_clusters
 from sph._cpu.views import allocate
+from sph._materials import MATERIAL_FIELDS, materials
 from sph._scheme import Scheme
 from sph._stages import SCALAR_SCRATCH, VECTOR_SCRATCH
 from sph._state import EVOLVING_FIELDS, VECTOR_FIELDS, ParticleType, State
@@ -31,9 +32,7 @@ class Workspace(NamedTuple):
     parts: np.ndarray  # [parts + 1] the first fluid cluster of each
     tree: np.ndarray  # [nodes] records: the bounding boxes of WIDTH children each
     levels: np.ndarray  # [depth + 1] the first node of each level, leaves first
-    images: (
-        np.ndarray
-    )  # [shifts] records: the periodic shifts to search: none, forward ones, opposites
+    images: np.ndarray  # [shifts] records: the periodic ones to search: none, forward, opposites
     searched: tuple[float, ...]  # 0 on thin axes, where distance does not limit the lists; else 1
     folding: Periods  # of the thin axes alone
     skin: float
@@ -52,11 +51,13 @@ def pack(scheme: Scheme, state: State) -> tuple[Workspace, np.ndarray]:
     layout = dict.fromkeys(
         (*VECTOR_FIELDS, *VECTOR_SCRATCH, "listed_at", "packed_at", "searched_at"), box.dim
     )
-    layout |= dict.fromkeys(("density", "is_fluid", *SCALAR_SCRATCH), 1)
+    layout |= dict.fromkeys(("density", "is_fluid", *SCALAR_SCRATCH, *MATERIAL_FIELDS), 1)
     particles = allocate(len(source), dtype, layout)
     for name in EVOLVING_FIELDS:
         values = position if name == "position" else getattr(state, name)
         particles[name] = np.atleast_3d(values.take(source, axis=0)).swapaxes(1, 2)
+    for name, values in materials(scheme, state).items():
+        particles[name] = values[source][:, None]
     particles["packed_at"] = particles["position"]
     particles["is_fluid"][:fluid_clusters] = 1
 

@@ -57,7 +57,7 @@ class Batch:
                 alike = defaultdict(list)
                 for x in self._waiting:
                     counts = tuple(len(group["density"]) for group in x.particles)
-                    alike[x.scheme, x.rooms, counts].append(x)
+                    alike[x.scheme, x.rooms, counts, tuple(x.particles.walls)].append(x)
                 self._waiting = []
                 for requests in alike.values():
                     self._answer(requests)

@@ -14,6 +14,7 @@ from sph._constants import MAX_MOVE, SUPPORT, constants
 from sph._errors import SphlabError
 from sph._jax.neighbours import WORD, Grid, Room, make_grid
 from sph._jax.stepping import Fields, Lists, Particles, interact, make_lists, move, within
+from sph._materials import for_engine, from_engine, materials
 from sph._ops import Vector
 from sph._scheme import Scheme
 from sph._stages import SCALAR_SCRATCH, VECTOR_SCRATCH
@@ -53,7 +54,7 @@ def _advance(scheme: Scheme, state: State, steps: int) -> tuple[State, int, bool
         while done < steps and not tripped:
             state = replace(state, position=scheme.box.wrap(state.position))
             order = _local_order(scheme, state)
-            particles = _pack(np, state, order, state.particle_type)
+            particles = _pack(np, state, order, state.particle_type, materials(scheme, state))
             result = run_stretch(scheme, rooms, particles, min(steps - done, STRETCH))
             particles, taken, needed, tripped = jax.device_get(result)
             state = _unpack(np, particles, order, state)
@@ -73,7 +74,7 @@ def compiled_loop(batched: bool = False) -> Callable[..., Any]:
 
 def _loop(scheme: Scheme, rooms: Rooms, particles: Particles, steps: jax.Array) -> tuple[Any, ...]:
     """Take up to `steps` steps. Stops before one whose lists would not fit, or that jumps."""
-    k, grid = constants(scheme), _grid(scheme, particles)
+    k, grid = constants(scheme, slip="grip" in particles.walls), _grid(scheme, particles)
 
     def is_sane(particles: Particles) -> jax.Array:
         return within(MAX_MOVE * k.h, move(k, particles), particles.field("position"))
@@ -110,17 +111,19 @@ def traceable(scheme: Scheme, example: State, steps: int) -> Callable[..., State
     dtype = example.position.dtype
     if jax.dtypes.canonicalize_dtype(dtype) != dtype:
         raise SphlabError('For precision=64, call jax.config.update("jax_enable_x64", True) first.')
-    used = _advance(scheme, example, steps)[3]
+    given_fields = materials(scheme, example)
+    used = _advance(scheme, for_engine(example, given_fields), steps)[3]
     rooms = _grown(used, np.array(used) * 5 // 4, scheme.box.dim)
     order = _local_order(scheme, example)
-    fixed = constants(scheme)
+    fixed = constants(scheme, slip="grip" in given_fields)
 
     @jax.jit
     def run(state: State, *, viscosity: Any = None, sound_speed: Any = None) -> State:
         given = {"eta": viscosity, "c0": sound_speed}
         traced: Fields = {name: jnp.asarray(x, dtype) for name, x in given.items() if x is not None}
         k = fixed._replace(**traced)
-        particles = _pack(jnp, state, order, example.particle_type, dtype)
+        own = materials(scheme, example, jnp, k.eta)
+        particles = _pack(jnp, for_engine(state, own), order, example.particle_type, own, dtype)
         grid = _grid(scheme, particles)
 
         @jax.checkpoint
@@ -139,10 +142,10 @@ def traceable(scheme: Scheme, example: State, steps: int) -> Callable[..., State
         start = particles, make_lists(fixed, grid, rooms, particles), jnp.array(True)
         (particles, _, sound), _ = jax.lax.scan(step, start, length=steps)
         for group in particles:
-            group["position"] = wrapped(k.periods, group["position"])
+            group["position"] = wrapped(k.periods, group["position"] - k.origin) + k.origin
         poison = jnp.where(sound, 1, jnp.nan).astype(dtype)  # a factor, to reach the gradient too
         result = _unpack(jnp, jax.tree.map(lambda x: x * poison, particles), order, state)
-        return replace(result, time=state.time + steps * scheme.dt)
+        return replace(from_engine(result, own), time=state.time + steps * scheme.dt)
 
     return run
 
@@ -170,7 +173,7 @@ def _local_order(scheme: Scheme, state: State) -> np.ndarray:
 
 
 def _pack(
-    xp: Any, state: State, order: np.ndarray, kind: np.ndarray, dtype: Any = None
+    xp: Any, state: State, order: np.ndarray, kind: np.ndarray, own: Fields, dtype: Any = None
 ) -> Particles:
     def group(members: np.ndarray, is_fluid: bool) -> Fields:
         zero = xp.zeros(len(members), dtype or state.position.dtype)
@@ -182,6 +185,7 @@ def _pack(
             if (given := getattr(state, name)) is not None:
                 chosen = xp.asarray(given, zero.dtype)[members]
                 values[name] = Vector(chosen.T) if name in VECTOR_FIELDS else chosen
+        values |= {name: xp.asarray(x, zero.dtype)[members] for name, x in own.items()}
         return values | {"is_fluid": zero + int(is_fluid)}
 
     fluid = np.count_nonzero(kind == ParticleType.FLUID)

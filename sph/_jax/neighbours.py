@@ -15,9 +15,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sph._box import Box
 from sph._constants import Periods
 from sph._ops import Vector, dot
-from sph._scheme import Box
 from sph._terms import nearest_image
 
 WORD = 32

@@ -1,0 +1,31 @@
+"""`sphgen show`."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cases._common.options import PATH
+from cases._common.terminal import print_table
+from datagen._commands.choosing import chosen_case, solver_options
+
+
+@click.command("show")
+@click.option("--out", type=PATH, metavar="FILE.png", help="[default: CASE-start.png]")
+@solver_options
+def command(case: str, dx: float | None, out: Path | None, **options: Any) -> None:
+    """Draw the start of CASE, and give its derived numbers and what its dataset costs."""
+    from cases._registry import EXAMPLES
+    from datagen._preview import Preview
+
+    preview = Preview(chosen_case(case, dx), **options)
+    out = Path(f"{preview.case.name}-start.png") if out is None else out
+    preview.draw(out)
+    source = [("file", EXAMPLES[case.lower()])] if case.lower() in EXAMPLES else []
+    print_table(("", ""), [*preview.rows(), *source, ("picture", out)])
+    seconds, cores = preview.seconds()
+    click.echo(
+        f"The dataset takes about {timedelta(seconds=round(seconds))} (h:mm:ss) on {cores} "
+        f"core(s) with the {preview.solver.engine} engine, by a sample of its first steps."
+    )
