@@ -1,0 +1,4 @@
+"""Names that the commands offer, in a module that imports nothing."""
+
+COLOURS = ("speed", "type", "dye", "vx", "vy", "vz")
+EXPORT_FORMATS = ("h5", "zarr", "vtk")

@@ -1,0 +1,48 @@
+"""The colours of the particle types, and scales for values on the fluid."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgb
+
+from datagen._types import FLUID_TYPES, is_fluid
+
+FLUIDS = ("#2a7fc1", "#f2b01e", "#1fa67a", "#d983b5", "#8fd3f4", "#6a4c9c")
+SOLIDS = {1: ("wall", "#8c8c8c"), 2: ("moving wall", "#e4572e"), 3: ("rigid body", "#8a5a3c")}
+PERCENTILE = 99.5  # ends a scale, so that a few droplets do not leave all else dark
+
+
+class Scale(NamedTuple):
+    label: str
+    colours: ScalarMappable
+    beyond: str  # the ends that some values exceed, as a colour bar's `extend`
+
+
+def scale_of(
+    label: str, frames: Iterable[np.ndarray], colour_map: str = "viridis", *, signed: bool = False
+) -> Scale:
+    """One scale for the values of all frames. It starts at 0, or if `signed` is centred on it."""
+    ends = [np.percentile(np.abs(values), (PERCENTILE, 100)) for values in frames if values.size]
+    usual, largest = np.max([np.zeros(2), *ends], axis=0)
+    top = usual if largest > 1.1 * usual > 0 else largest or 1.0
+    beyond = "neither" if largest <= top else "both" if signed else "max"
+    return Scale(label, ScalarMappable(Normalize(-top * signed, top), colour_map), beyond)
+
+
+def dye_scale(label: str, values: np.ndarray) -> Scale:
+    ends = (values.min(), values.max()) if values.size and np.ptp(values) else (None, None)
+    return Scale(label, ScalarMappable(Normalize(*ends), "turbo"), "neither")
+
+
+def type_colour(kind: int) -> tuple[float, float, float]:
+    if not is_fluid(kind):
+        return to_rgb(SOLIDS[kind][1])
+    return to_rgb(FLUIDS[(kind and kind - FLUID_TYPES[1] + 1) % len(FLUIDS)])
+
+
+def type_name(kind: int, several_fluids: bool) -> str:
+    if not is_fluid(kind):
+        return SOLIDS[kind][0]
+    return f"fluid, type {kind}" if several_fluids else "fluid"

@@ -1,0 +1,43 @@
+"""What stays the same in all frames and panels of a picture."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from datagen._description import Description
+from datagen._pictures.camera import on_page
+from datagen._pictures.cutaway import cutaway
+from datagen._types import is_fluid
+
+
+class Scene:
+    """The box `bounds` [dim, 2] and its particles. `position` [N, dim] decides the cutaway."""
+
+    def __init__(
+        self, position: np.ndarray, particle_type: np.ndarray, bounds: np.ndarray, spacing: float
+    ) -> None:
+        self.bounds, self.spacing = np.asarray(bounds, float), spacing
+        self.dim = len(self.bounds)
+        self.particle_type, self.fluid = particle_type, is_fluid(particle_type)
+        self.cutaway = cutaway(position, self.fluid, spacing)
+        corners = on_page(np.array(list(itertools.product(*self.bounds))))
+        margin = spacing / 2 * (self.dim == 3)
+        self.page = np.column_stack([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
+
+    @property
+    def aspect(self) -> float:
+        """The page's width over its height."""
+        width, height = np.ptp(self.page, axis=1)
+        return float(width / height)
+
+    @property
+    def has_several_fluids(self) -> bool:
+        return len(np.unique(self.particle_type[self.fluid])) > 1
+
+
+def scene_in(about: Description, position: np.ndarray, particle_type: np.ndarray) -> Scene:
+    """A dataset with no `dx` takes the usual distance to the nearest neighbour as its spacing."""
+    spacing = about.dx or float(np.median(KDTree(position).query(position, [2])[0]))
+    bounds = np.column_stack([about.origin, np.add(about.origin, about.box.size)])
+    return Scene(position, particle_type, bounds, spacing if 0 < spacing < np.inf else about.radius)

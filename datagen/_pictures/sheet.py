@@ -1,0 +1,92 @@
+"""Panels of one scene side by side, with a heading and the keys to their colours."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
+
+from datagen._pictures.colours import Scale, type_colour, type_name
+from datagen._pictures.panel import Panel
+from datagen._pictures.scene import Scene
+from datagen._types import is_fluid
+
+DPI = 100
+LETTERS_PER_INCH = 10
+LONGEST_LEGEND = 12
+
+
+def sheet_size(scene: Scene, panels: int) -> tuple[float, float]:
+    """In inches."""
+    widest, tallest = (8.5, 5.5) if panels == 1 else (12 / panels, 4.6)
+    width = min(widest, tallest * scene.aspect)
+    margins = (0.8, 1.5) if scene.dim == 2 else (0.5, 1.2)
+    legend = 0.3 * (scene.has_several_fluids or not scene.fluid.all())
+    across = max(5.0, panels * (max(width, 2.0) + margins[0]))
+    return round(across, 1), round(
+        width / scene.aspect + margins[1] + legend + 0.3 * (panels > 1), 1
+    )
+
+
+def blank_sheet(scene: Scene, panels: int) -> Figure:
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+    return Figure(figsize=sheet_size(scene, panels), dpi=DPI, layout=layout)
+
+
+class Sheet:
+    """`columns` holds each panel's title and scale. Neighbours with one scale share its bar."""
+
+    def __init__(
+        self, figure: Figure | SubFigure, scene: Scene, columns: Sequence[tuple[str, Scale | None]]
+    ) -> None:
+        self._heading = figure.suptitle(" ", parse_math=False, usetex=False)
+        self._inches = figure.bbox.width / figure.dpi
+        row = figure.subplots(1, len(columns), squeeze=False)[0]
+        self.panels = []
+        for axes, (title, scale) in zip(row, columns, strict=True):
+            self.panels.append(Panel(axes, scene, scale))
+            title = _fitted(title, self._inches / len(columns))
+            axes.set_title(title, parse_math=False, usetex=False, size=11)
+        for scale, places in itertools.groupby(range(len(row)), lambda n: columns[n][1]):
+            if scale is not None:
+                above = [row[n] for n in places]
+                figure.colorbar(
+                    scale.colours,
+                    ax=above,
+                    location="bottom",
+                    label=scale.label,
+                    extend=scale.beyond,
+                    shrink=0.8,
+                    fraction=0.3,
+                    pad=0.02,
+                    aspect=5.5 * self._inches * len(above) / len(row),
+                ).formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+        _legend(figure, scene, any(scale is None for _, scale in columns), self._inches)
+
+    def head(self, name: str, detail: str = "") -> None:
+        """`name` may be any text. It is shortened, and `detail` is not."""
+        room = self._inches - len(detail) / LETTERS_PER_INCH
+        self._heading.set_text(_fitted(name, room) + detail)
+
+
+def _legend(figure: Figure | SubFigure, scene: Scene, with_fluids: bool, inches: float) -> None:
+    kinds = np.unique(scene.particle_type[~scene.fluid | with_fluids])[:LONGEST_LEGEND].tolist()
+    kinds.sort(key=is_fluid, reverse=True)
+    if kinds:
+        figure.legend(
+            [Line2D([], [], linestyle="", marker="o", color=type_colour(kind)) for kind in kinds],
+            [type_name(kind, scene.has_several_fluids) for kind in kinds],
+            loc="outside lower center",
+            ncols=int(inches / 1.4),
+            frameon=False,
+            handletextpad=0,
+            columnspacing=1,
+        )
+
+
+def _fitted(text: str, inches: float) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    most = max(12, int(inches * LETTERS_PER_INCH))
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"

@@ -1,0 +1,42 @@
+"""A picture of a case's first state."""
+
+from pathlib import Path
+
+import numpy as np
+
+from datagen._pictures.colours import Scale, scale_of
+from datagen._pictures.files import prepare_picture, require_still_name, write_still
+from datagen._pictures.scene import Scene
+from datagen._pictures.sheet import Sheet, blank_sheet
+
+
+def draw_start(
+    path: Path,
+    position: np.ndarray,
+    particle_type: np.ndarray,
+    speed: np.ndarray,
+    *,
+    bounds: np.ndarray,
+    spacing: float,
+    title: str,
+) -> None:
+    """Draw a dataset's particle types [N] at positions [N, dim] in the box `bounds` [dim, 2].
+
+    A fluid that moves is coloured by its speed [N]. Several such fluids get a panel for each view.
+    """
+    require_still_name(path)
+    prepare_picture(path)
+    real = np.asarray(particle_type) >= 0
+    position, particle_type, speed = (np.asarray(x)[real] for x in (position, particle_type, speed))
+    scene = Scene(position, particle_type, bounds, spacing)
+    scales: list[Scale | None] = []
+    if scene.has_several_fluids or not speed[scene.fluid].any():
+        scales.append(None)
+    if speed[scene.fluid].any():
+        scales.append(scale_of("speed", [speed[scene.fluid]]))
+    figure = blank_sheet(scene, len(scales))
+    sheet = Sheet(figure, scene, [("", scale) for scale in scales])
+    sheet.head(title)
+    for panel in sheet.panels:
+        panel.show(position, speed)
+    write_still(path, figure)

@@ -1,0 +1,127 @@
+"""A still or an animation of one trajectory of a dataset."""
+
+import itertools
+import logging
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cases._common.writing import PathLike
+from datagen._checkpoint import Progress
+from datagen._choices import COLOURS
+from datagen._clip import Clip, Frame, Frames, splits_with
+from datagen._dataset import Dataset
+from datagen._export import beside
+from datagen._pictures import files
+from datagen._pictures.colours import Scale, dye_scale, scale_of
+from datagen._pictures.scene import Scene, scene_in
+from datagen._pictures.sheet import Sheet, blank_sheet
+from sph import SphlabError
+from sph._errors import require_choice
+
+# An animation's default: the first SPAN frames, thinned to MOST_FRAMES and about MOST_DOTS in all.
+SPAN, MOST_FRAMES, FEWEST_FRAMES, MOST_DOTS = 500, 150, 10, 2_000_000
+
+log = logging.getLogger("sphlab")
+
+
+def render(
+    source: PathLike,
+    out: PathLike | None = None,
+    *,
+    split: str | None = None,
+    trajectory: int = 0,
+    frame: int | None = None,
+    frames: Frames | None = None,
+    colour: str | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Draw one trajectory of the dataset in `source` into the file `out`, and return its path.
+
+    A .png, .pdf or .svg is a still of `frame`, by default the last. A .gif or .mp4 animates
+    `frames`, which is a slice or a number of first frames; by default up to 150 of the first 500.
+    `out` defaults to a new file SOURCE.gif, or with `frame` SOURCE.png. `split` defaults to the
+    first of test, valid and train that has the trajectory. `colour` is "speed", "type", "dye",
+    "vx", "vy" or "vz"; by default "type" for several fluids, and else "speed".
+    """
+    if colour is not None:
+        require_choice("colour", colour, COLOURS)
+    with Dataset(source) as dataset:
+        about = dataset._description
+        if colour == "vz" and about.box.dim == 2:
+            raise SphlabError(f"{dataset.path} is 2D, and has no vz. Choose another --colour.")
+        path = _new_name(dataset, ".gif" if frame is None else ".png") if out is None else Path(out)
+        files.require_picture_name(path)
+        clip = Clip(dataset, splits_with(dataset, split, trajectory)[0], trajectory)
+        chosen = _chosen(clip, path, frame, frames)
+        files.prepare_picture(path, len(chosen))
+        (first,) = clip.read(chosen[:1])
+        scene = scene_in(about, first.position, clip.particle_type)
+        colour = colour or ("type" if scene.has_several_fluids else "speed")
+        scale, values = _colouring(colour, scene, clip, chosen)
+        figure = blank_sheet(scene, 1)
+        sheet = Sheet(figure, scene, [(" ", scale)])
+        sheet.head(about.name, f", {clip.split} trajectory {trajectory}")
+
+        def steps() -> Iterator[None]:
+            for n, each in enumerate(clip.read(chosen)):
+                if progress:
+                    progress(n / len(chosen))
+                figure.axes[0].title.set_text(f"frame {each.number}, t = {each.time:.6g}")
+                sheet.panels[0].show(each.position, values(each))
+                yield
+
+        if files.is_animation(path):
+            files.write_animation(path, figure, steps(), len(chosen))
+        else:
+            next(steps())
+            files.write_still(path, figure)
+    return path
+
+
+def _new_name(dataset: Dataset, suffix: str) -> Path:
+    endings = (suffix if n == 1 else f"-{n}{suffix}" for n in itertools.count(1))
+    return next(path for ending in endings if not (path := beside(dataset, ending)).exists())
+
+
+def _chosen(clip: Clip, path: Path, frame: int | None, frames: Frames | None) -> range:
+    if frame is not None and frames is not None:
+        raise SphlabError("Give --frame for a still or --frames for an animation, not both.")
+    if not files.is_animation(path):
+        if frames is not None:
+            raise SphlabError(f"{path} is a still. Give one --frame, or end the name in .gif.")
+        return clip.one(-1 if frame is None else frame)
+    if frame is not None:
+        raise SphlabError(f"{path} is an animation. Give --frames, or end the name in .png.")
+    if frames is not None:
+        return clip.several(frames)
+    span = min(clip.length, SPAN)
+    most = min(MOST_FRAMES, max(FEWEST_FRAMES, MOST_DOTS // len(clip.particle_type)))
+    step = math.ceil(span / most)
+    if span < clip.length or step > 1:
+        log.info("Drawing --frames 0:%d:%d of the %d that there are.", span, step, clip.length)
+    return range(0, span, step)
+
+
+def _colouring(
+    colour: str, scene: Scene, clip: Clip, chosen: range
+) -> tuple[Scale | None, Callable[[Frame], np.ndarray | None]]:
+    """The scale, and the values on it for a frame."""
+    if colour == "type":
+        return None, lambda _: None
+    if colour == "dye":
+        (dyed,) = clip.read(chosen[:1] if len(chosen) > 1 else range(1))
+        height = dyed.position[:, 1]
+        return dye_scale(f"y at frame {dyed.number}", height[scene.fluid]), lambda _: height
+
+    def values(frame: Frame) -> np.ndarray:
+        if colour == "speed":
+            return np.linalg.norm(frame.velocity, axis=1)
+        return frame.velocity[:, "xyz".index(colour[1])]
+
+    everything = (values(frame)[scene.fluid] for frame in clip.read(chosen))
+    if colour == "speed":
+        return scale_of("speed", everything), values
+    return scale_of(f"velocity along {colour[1]}", everything, "coolwarm", signed=True), values
