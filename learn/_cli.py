@@ -142,6 +142,12 @@ def _evaluate(as_json: bool, **options: Any) -> None:
 @_RUN_OPTIONS
 @_ROLLOUTS_OPTION
 @click.option("--out", type=PATH, metavar="DIR", help="[default: a new folder in RUN]")
+@click.option(
+    "--plot",
+    type=PATH,
+    metavar="FILE",
+    help="Draw truth, prediction and error of the first rollout: .png, .pdf, .svg, .gif or .mp4.",
+)
 def _rollout(**options: Any) -> None:
     """Write the predictions of RUN as a dataset."""
     from learn import rollout
@@ -149,6 +155,8 @@ def _rollout(**options: Any) -> None:
     with progress_bar("predicting") as progress:
         folder = rollout(progress=progress, **options)
     click.echo(f"The predictions are in {folder}.")
+    if options["plot"]:
+        click.echo(f"The picture is {options['plot']}")
 
 
 @_sphlearn.command("compare")

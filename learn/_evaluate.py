@@ -37,9 +37,10 @@ def evaluate(
     """
     metrics = chosen_metrics(metrics, sinkhorn_every)
     if plot is not None:
-        from learn import _plot
+        from datagen._pictures import require_still_name
+        from learn import _plot, _side_by_side
 
-        _plot.require_image_name(Path(plot))
+        require_still_name(Path(plot))
     with Trial(
         run,
         data,
@@ -60,7 +61,7 @@ def evaluate(
             baseline.add(unroll(constant_velocity(box), window), window)
     if plot is not None and shown is not None:
         scores = {trial.model.label: ours, "constant velocity": baseline}
-        _plot.draw(Path(plot), box, trial.first, shown, scores)
+        _plot.draw(Path(plot), _side_by_side.first_of(trial, shown), scores)
     return {
         **trial.summary(),
         **ours.means(),

@@ -25,6 +25,7 @@ def rollout(
     split: str = "test",
     horizon: int = 20,
     rollouts: int | None = None,
+    plot: PathLike | None = None,
     model: str | Network | None = None,
     neighbours: str = "kdtree",
     progress: Progress | None = None,
@@ -33,7 +34,14 @@ def rollout(
 
     Each is a trajectory of `split`: six recorded frames, then `horizon` predicted ones. One that
     diverges ends early. The other splits are empty. `out` defaults to a new folder in the run's.
+    `plot` names a picture of the first rollout's truth, prediction and error: a still of the last
+    step (.png, .pdf, .svg), or an animation (.gif, .mp4).
     """
+    if plot is not None:
+        from datagen._pictures import files
+        from learn import _side_by_side
+
+        files.require_picture_name(Path(plot))
     with Trial(
         run,
         data,
@@ -43,16 +51,26 @@ def rollout(
         rollouts=rollouts,
         neighbours=neighbours,
     ) as trial:
+        if plot is not None:
+            files.prepare_picture(Path(plot), horizon + 1)
         new = (folder for folder in numbered(Path(run, "rollout")) if not folder.exists())
         folder = next(new) if out is None else Path(out)
         origin = {"predicted": trial.summary() | {"input_frames": HISTORY}}
-        write_derived(folder, trial.dataset, split, _trajectories(trial, progress), origin)
+        first: list[np.ndarray] = []
+        write_derived(folder, trial.dataset, split, _trajectories(trial, progress, first), origin)
+    if plot is not None:
+        _side_by_side.first_of(trial, first[0]).write(Path(plot))
     return folder
 
 
-def _trajectories(trial: Trial, progress: Progress | None) -> Iterator[tuple[np.ndarray, ...]]:
+def _trajectories(
+    trial: Trial, progress: Progress | None, first: list[np.ndarray]
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """The first prediction is also put into `first`."""
     for n, window in enumerate(trial.windows(progress)):
         prediction = unroll(trial.surrogate, window)
+        if n == 0:
+            first.append(prediction)
         prediction = prediction[np.isfinite(prediction).all(axis=(1, 2))]
         if len(prediction) < trial.horizon:
             log.warning("Rollout %d diverged, and ends after %d steps.", n, len(prediction))
