@@ -1,6 +1,5 @@
 """Time series for ParaView: for each trajectory a .pvd file, and a folder of one .vtp a frame."""
 
-import errno
 import logging
 import os
 import shutil
@@ -11,6 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pyvista
+from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 from cases._common.writing import write_atomically, writing_to
 from datagen._checkpoint import Progress
@@ -52,7 +52,7 @@ def export_series(
             (draft / name).mkdir()
             for frame in clip.read(chosen):
                 file = f"{name}/{frame.number:05d}.vtp"
-                _write_frame(draft / file, frame, clip.particle_type)
+                (draft / file).write_bytes(_poly_data(frame, clip.particle_type))
                 times[name][file] = frame.time
                 done += sizes[name]
                 if progress:
@@ -63,7 +63,7 @@ def export_series(
         log.info("This is trajectory 0 only. For others, give --trajectory N or all.")
     if frames is None and any(len(chosen) < clip.length for clip, chosen in series.values()):
         longest = max(len(chosen) for _, chosen in series.values())
-        log.info("These are the first %d frames only. For all, give --frames 0:", longest)
+        log.info("These are the first %d frames only. `--frames 0:` gives all.", longest)
 
 
 def _clips(dataset: Dataset, split: str | None, trajectory: int | str | None) -> list[Clip]:
@@ -104,15 +104,18 @@ def _drafted(folder: Path, names: list[str]) -> Iterator[Path]:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-def _write_frame(path: Path, frame: Frame, particle_type: np.ndarray) -> None:
+def _poly_data(frame: Frame, particle_type: np.ndarray) -> bytes:
     in_space = ((0, 0), (0, 3 - frame.position.shape[1]))
     cloud = pyvista.PolyData(np.pad(frame.position, in_space))  # with a vertex for each point
     cloud.point_data["particle_type"] = particle_type
     cloud.point_data.set_vectors(np.pad(frame.velocity, in_space), "velocity")
-    with pyvista.vtk_verbosity("off"):
-        cloud.save(path)
-    if not (path.is_file() and path.read_bytes().rstrip().endswith(b"</VTKFile>")):
-        raise OSError(errno.ENOSPC, "VTK could not finish a file")  # it raises nothing itself
+    # Not `cloud.save`: VTK's own file writer crashes the process when the disk fills.
+    writer = vtkXMLPolyDataWriter()
+    writer.SetInputData(cloud)
+    writer.SetDataModeToBinary()
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    return writer.GetOutputString().encode()
 
 
 def _collection(times: dict[str, float]) -> bytes:
