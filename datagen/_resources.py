@@ -40,5 +40,5 @@ def require_disk(folder: Path, size: int) -> None:
     if size > free:
         raise SphlabError(
             f"The dataset needs {size_text(size)}, and {folder} has {size_text(free)} free. "
-            "Free some space, choose another --out, or ask for fewer --frames or --trajectories."
+            "Free some space, choose another --out, or ask for fewer frames or trajectories."
         )

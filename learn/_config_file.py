@@ -44,4 +44,5 @@ KEYS: dict[str, Callable[[Entry], Any]] = {
 def read_options(path: Path) -> Options:
     root = read_yaml(path, "a configuration", KEYS)
     fields = root.fields(KEYS, "The keys are the flags of `sphlearn train --help`.")
-    return {key: KEYS[key](entry) for key, entry in fields.items() if entry.value}
+    options = {key: KEYS[key](entry) for key, entry in fields.items()}
+    return {key: value for key, value in options.items() if value not in ((), [])}

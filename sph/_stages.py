@@ -146,14 +146,12 @@ def momentum_start(i: Value) -> Sums:
 def pull(k: Constants, i: Value, j: Value, r_ij: Value) -> Value:
     """The pair adds C_ij times this to `inertia` times a_i, and takes as much from j."""
     u_ij = i.apparent_velocity - j.apparent_velocity
+    push = terms.pair_pressure(k, i, j)
     if k.phases:
-        inertia_j = terms.met_as(i.inertia, j.inertia, j)
-        inertia = terms.harmonic_mean(i.inertia, inertia_j)
-        push = terms.interface_pressure(i, j, inertia_j)
-        shear = terms.harmonic_mean(i.viscosity, terms.met_as(i.viscosity, j.viscosity, j)) * u_ij
+        inertia = terms.phase_mean(i.inertia, j.inertia, j)
+        shear = terms.phase_mean(i.viscosity, j.viscosity, j) * u_ij
     else:
-        inertia = zero(i.density) + 1.0
-        push, shear = terms.pair_pressure(k, i, j), i.viscous_velocity - j.viscous_velocity
+        inertia, shear = zero(i.density) + 1.0, i.viscous_velocity - j.viscous_velocity
     if k.slip:
         shear = j.grip * shear
     if k.artificial:
@@ -194,7 +192,7 @@ def momentum_in_use(k: Constants) -> int:
 
 def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
     scale = terms.gradient_scale(k)
-    i.acceleration = scale * (s[0] / i.inertia if k.phases else s[0]) + i.force
+    i.acceleration = scale * ((1.0 / i.inertia) * s[0] if k.phases else s[0]) + i.force
     b = scale * (k.p_bg - k.rho0 * k.c0 * k.c0) * s[1]
     i.transport_acceleration = surface.shelter(k, i.exposure, s[2]) * b if k.surface else b
 

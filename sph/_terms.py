@@ -96,24 +96,16 @@ def compression(i: Value, j: Value, r_ij: Value) -> Value:
 def pair_pressure(k: Constants, i: Value, j: Value) -> Value:
     """p_ij = (rho_j p_i + rho_i p_j) / (rho_i + rho_j) [2012].
 
-    As `pressure` is linear, that is the pressure at the harmonic mean of the densities.
+    As `pressure` is linear, that is the pressure at the harmonic mean of the densities. With
+    phases the weights leave out `inertia`, which would feed energy into a light one.
     """
     return 2.0 * k.c0 * k.c0 / (i.volume + j.volume) + pressure(k, 0.0)
 
 
-def met_as(own: Value, other: Value, j: Value) -> Value:
-    """A property of `j`'s phase. A wall takes on that of the particle that it meets."""
-    return if_positive(j.is_fluid, other, own)
-
-
-def harmonic_mean(a: Value, b: Value) -> Value:
-    return 2.0 * a * b / if_positive(a + b, a + b, 1.0)
-
-
-def interface_pressure(i: Value, j: Value, inertia_j: Value) -> Value:
-    """`pair_pressure` with the true densities of two phases [2012]."""
-    rho_i, rho_j = i.inertia * i.density, inertia_j * j.density
-    return (rho_j * i.pressure + rho_i * j.pressure) / (rho_i + rho_j)
+def phase_mean(own: Value, other: Value, j: Value) -> Value:
+    """The harmonic mean of a property of two phases. A wall is of the phase that meets it."""
+    other = if_positive(j.is_fluid, other, own)
+    return 2.0 * own * other / if_positive(own + other, own + other, 1.0)
 
 
 def transport_stress(i: Value, r_ij: Value) -> Value:

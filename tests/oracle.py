@@ -82,11 +82,11 @@ def step(scheme, state):
     # A wall is of the phase of the particle that meets it.
     rest_j, eta_j = (np.where(fluid[None], x[None], x[:, None]) for x in (rest, eta))
     rest_ij = 2 / (1 / rest[:, None] + 1 / rest_j)
-    volume, rho_j = m / rho, (rho / rest)[None] * rest_j
+    volume, packing = m / rho, rho / rest
     c = (volume[:, None] ** 2 + volume[None] ** 2) * f / m[:, None]
-    p_ij = (rho_j * p[:, None] + rho[:, None] * p[None]) / (rho[:, None] + rho_j)
+    p_ij = (packing * p[:, None] + packing[:, None] * p) / (packing[:, None] + packing)
     u_ij = seen_u[:, None] - seen_u[None]
-    stress = np.einsum("i,ia,ib->iab", rho / rest, seen_u, seen_v - seen_u)
+    stress = np.einsum("i,ia,ib->iab", packing, seen_u, seen_v - seen_u)
     convected = np.einsum("ijab,ijb->ija", stress[:, None] + stress[None], r_ij) / 2
     convected *= rest_ij[..., None]
     eta_ij = 2 * eta[:, None] * eta_j / np.maximum(eta[:, None] + eta_j, 1e-300)
@@ -97,7 +97,7 @@ def step(scheme, state):
     if extra := scheme.artificial_viscosity:
         pi = h**dim * extra.alpha * h * extra.speed * (u_ij * r_ij).sum(-1) * f
         pi *= rest_ij / rest[:, None]
-        pi /= ((rho / rest)[:, None] + (rho / rest)[None]) / 2 * (distance**2 + 0.01 * h**2)
+        pi /= (packing[:, None] + packing) / 2 * (distance**2 + 0.01 * h**2)
         a += ((pi * fluid[None])[..., None] * r_ij).sum(1)
     b = shelter[:, None] * (p_bg - bulk) * (c[..., None] * r_ij).sum(1) * (rest / rho0)[:, None]
     return replace(

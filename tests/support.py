@@ -20,6 +20,11 @@ COARSE_DX = {
     "poiseuille": 1 / 20,
     "couette": 1 / 20,
     "hydrostatic": 1 / 8,
+    "cylinders2d": 1 / 10,
+    "obstacle2d": 0.1,
+    "dam3d": 0.1,
+    "rti2d": 1 / 10,
+    "twolayer": 1 / 20,
 }
 BENCHMARK = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "tgv3d", "rpf3d", "ldc3d")
 

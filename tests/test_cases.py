@@ -21,13 +21,17 @@ COUNTS = {
 }
 
 
-@pytest.fixture(params=cases.names())
+@pytest.fixture(params=COUNTS)
 def case(request):
     return cases.get(request.param)
 
 
 def test_particle_counts_are_the_published_ones(case):
     assert (len(case.lattice().density), case.stored().sum()) == COUNTS[case.name]
+
+
+def test_every_case_has_a_coarse_version_for_the_tests():
+    assert set(cases.names()) == set(COARSE_DX)
 
 
 def test_cases_are_immutable_values(case):

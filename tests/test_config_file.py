@@ -38,6 +38,8 @@ def test_encodings_and_line_ends(encoding, read):
 def test_other_spellings(read):
     text = "Learning-Rate:\t'0.001'\n\n--steps: 5e3\nPush forward: .5, .5\nMAGNITUDES: Yes \n"
     assert read(text) == EXPECTED
+    text = "My run\n\nlearning rate: 0,001\nsteps: 5000\npush_forward: [0,5; 0,5]\nmagnitudes: on"
+    assert read(text) == EXPECTED
     assert read("# nothing\n") == {}
 
 
@@ -53,16 +55,17 @@ def test_the_meeting_of_processes_can_come_from_the_file(tmp_path):
     [
         ("steps: 5\nlerning_rate: 1", "line 2: .* Did you mean learning_rate"),
         ("steps: 5\nSteps: 6", "twice"),
-        ("noise: 0,001", "decimal point"),
+        ("minutes: 1,500", "1500 or 1.500"),
+        ("push_forward: [0,5, 0,5]", "could be a decimal one"),
         ("steps: 5.000", "without separators"),
         ("steps: 2.5", "whole number"),
         ("model: evil.py:run", "never makes sphlab run code"),
         ("model:\n  name: gns", "nothing nested"),
-        ("log: &a [*a]", "nothing nested"),
+        ("log: &a [*a]", "names nothing above it"),
         ("steps: !!python/object/apply:os.getpid []", "nothing nested"),
         ("steps=5", "key: value"),
         ("steps: [", "not valid YAML"),
-        pytest.param("[" * 900, "not valid YAML", id="deep"),
+        pytest.param("[" * 900, "over 8 deep, the limit", id="deep"),
         pytest.param("#" * 200_000, "over 100 kB", id="large"),
     ],
 )
@@ -74,7 +77,7 @@ def test_faults_are_named(text, phrase, read):
 @given(st.sampled_from(sorted(KEYS)), st.text("01.,-e:[]{}&*!~'\" \nnaift\0٣", max_size=8))
 def test_any_value_is_read_or_refused(read, key, value):
     try:
-        assert set(read(f"{key}: {value}")) == {key}
+        assert set(read(f"{key}: {value}")) <= {key}
     except sph.SphlabError as error:
         assert "run.yaml" in str(error)
 

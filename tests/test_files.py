@@ -89,6 +89,19 @@ def test_any_value_in_the_metadata_is_read_or_refused(data, value, folder, small
         assert "metadata.json" in str(error)
 
 
+@pytest.mark.parametrize("depth", [41, 100_000])
+def test_metadata_past_the_limit_of_nesting_is_refused(depth, folder):
+    (folder / "metadata.json").write_text('{"a": ' + "[" * depth + "]" * depth + "}")
+    with pytest.raises(sph.SphlabError, match="over 40 deep"):
+        datagen.Dataset(folder)
+
+
+def test_metadata_past_the_limit_of_size_is_refused(folder):
+    os.truncate(folder / "metadata.json", 100_000_001)
+    with pytest.raises(sph.SphlabError, match="over 100 MB"):
+        datagen.Dataset(folder)
+
+
 def test_a_truncated_split_is_refused(folder):
     os.truncate(folder / "valid.h5", 5000)
     with pytest.raises(sph.SphlabError, match=r"valid\.h5 is truncated"):

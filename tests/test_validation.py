@@ -3,7 +3,7 @@
 import json
 import re
 import subprocess
-from dataclasses import replace
+from dataclasses import fields, replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -15,7 +15,8 @@ import sph
 import validation
 from cases import _registry
 from validation import _convergence
-from validation._check import Measure
+from validation._check import Measure, Study
+from validation._registry import CHECKS
 from validation._verdicts import Verdict
 
 COARSE = {"poiseuille": 1 / 30, "couette": 1 / 30, "hydrostatic": 1 / 20}
@@ -52,6 +53,23 @@ def test_nothing_is_red_without_a_fault(ship, tmp_path):
 def test_a_wrong_viscosity_turns_the_channels_red(ship, tmp_path):
     ship(lambda scheme: replace(scheme, viscosity=0.85 * scheme.viscosity))
     assert red(tmp_path) == {"poiseuille", "couette"}
+
+
+@pytest.mark.parametrize(("density", "viscosity"), [(1.0, 50.0), (1.2, 50.0), (1.0, 56.0)])
+def test_the_two_layers_are_red_unless_the_upper_one_is_right(
+    density, viscosity, monkeypatch, tmp_path
+):
+    case = _registry.get("twolayer").with_dx(1 / 30)
+    upper = (sph.Phase(density=density, viscosity=viscosity),)
+
+    class Changed(type(case)):
+        def scheme(self, recipe=None):
+            return replace(super().scheme(recipe), phases=upper)
+
+    changed = Changed(**{field.name: getattr(case, field.name) for field in fields(case)})
+    monkeypatch.setitem(_registry.BUILT_IN, "twolayer", changed)
+    monkeypatch.setattr(CHECKS["twolayer"], "study", Study())
+    assert bool(red(tmp_path, ["twolayer"])) == (upper != case.scheme().phases)
 
 
 def test_gravity_that_points_up_turns_the_tank_red(ship, tmp_path):

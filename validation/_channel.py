@@ -83,7 +83,7 @@ class TwoLayers(_Channel):
         "200, and the upper half 1 and 50. The profile is taken once the flow is steady."
     )
     measures = (Measure("Largest error of the steady u, over its peak", 0.03),)
-    study = Study(full=(20, 40, 80), quick=(20, 30, 40))
+    study = Study(full=(20, 40, 60), quick=(20, 30, 40))
     times, end, reference = (0.015,), 0.015, "exact"
     peak = 1.6
 

@@ -1,5 +1,6 @@
 """From a case file to a case: the numbers that it does not give are derived."""
 
+import logging
 import math
 import sys
 from collections.abc import Mapping
@@ -20,6 +21,7 @@ from cases._files.grid import Grid
 from cases._files.layout import Layout
 from cases._files.scales import Scales, scales
 from cases._files.shapes import positive
+from sph import Phase
 
 _NUMBERS = ("dx", "dt", "speed", "sound_speed", "duration", "background_pressure", "noise")
 _COUNTS = {"trajectories": 8, "frames": 201, "warmup": 0}
@@ -30,6 +32,9 @@ PROBED_CELLS = 60_000  # a finer lattice is coarsened for the estimates
 PROBED_CORNERS = 16  # of the ranges
 QUICK_WORK = 1.2e6  # cells times frames of a quick trajectory in 2D; 3D costs five times as much
 SANE = 1e9  # how far from 1 a length, speed or density may be: float32 must hold their products
+CALM_CONTRAST = 20  # of densities: beyond it the interface frays
+
+log = logging.getLogger("sphlab")
 
 
 def load(source: PathLike | Mapping[str, Any]) -> Case:
@@ -60,6 +65,7 @@ def build(root: Entry, name: str, folder: Path | None) -> FileCase:
     heaviest = max(fluid.density for each in fluids for fluid in each)
     for value in (heaviest, min(fluid.density for each in fluids for fluid in each)):
         _require_sane(root, "a density", value)
+    _warn_of_contrast(name, fluids)
     contrast = max(fluid.density / each[0].density for each in fluids for fluid in each)
     if not speed:
         raise root.fault("nothing moves the fluid. Add a force, a velocity, or a typical `speed`.")
@@ -106,6 +112,16 @@ def _require_sane(root: Entry, what: str, value: float) -> None:
         )
 
 
+def _warn_of_contrast(name: str, variants: list[list[Phase]]) -> None:
+    densities = np.array([[fluid.density for fluid in fluids] for fluids in variants])
+    if (ratio := (densities.max(axis=1) / densities.min(axis=1)).max()) > CALM_CONTRAST:
+        log.warning(
+            "Note: the densities of %s differ %.0f-fold, so the time step is short and the "
+            "interface will fray. For a liquid under a gas, leave the gas out.",
+            *(name, ratio),
+        )
+
+
 def _rounded(x: float, *, up: bool) -> float:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(x)) - 1)
@@ -124,11 +140,16 @@ def _corners(count: int) -> np.ndarray:
 
 
 def _probes(flow: Flow, dx: float, variants: list[dict[str, float]]) -> list[Scales]:
-    while math.prod(np.ptp(flow.bounds, axis=1) / dx + 1) > PROBED_CELLS:
-        dx *= 1.25
-    grid = Grid(flow, dx)
-    force = body_force(grid)
-    return [scales(Layout(grid, values), flow.fluids(values), force) for values in variants]
+    coarse = dx
+    while math.prod(np.ptp(flow.bounds, axis=1) / coarse + 1) > PROBED_CELLS:
+        coarse *= 1.25
+    grid, probes = Grid(flow, coarse), []
+    for values in variants:
+        layout = Layout(grid, values)
+        if not layout.fluid.any():
+            layout.require_resolved()
+        probes.append(scales(layout, flow.fluids(values), body_force(grid)))
+    return probes
 
 
 def _speed(probes: list[Scales], given: dict[str, float], sampling: Sampling, dx: float) -> float:

@@ -26,7 +26,7 @@ def scales(layout: Layout, fluids: list[Phase], force: Force | None) -> Scales:
     start = layout.start_velocity(position, layout.region[layout.fluid])
     velocities = np.vstack([start, *(body.velocity for body in layout.bodies)])
     given = float(np.linalg.norm(velocities, axis=1).max(initial=0))
-    if force is None or not len(position):
+    if force is None:
         return Scales(given, given, 0.0, 0.0, layout.has_void)
     g, walled = force(position), grid.layers > 0
     densities = [fluid.density for fluid in fluids]

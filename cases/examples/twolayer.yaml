@@ -2,7 +2,7 @@ title: Two-layer Poiseuille flow
 
 box: [0.4, 1]
 periodic: [x]
-dx: 1/60
+dx: 1/40
 
 force: [1000, 0]
 
