@@ -11,7 +11,7 @@ import click
 
 from cases._common.options import ENGINE_OPTION, FORMAT_CHOICE, JOBS_OPTION, PATH, RECIPE_CHOICE
 from cases._common.terminal import print_table, progress_bar, run_command
-from datagen._commands import export
+from datagen._commands import export, importing
 
 if TYPE_CHECKING:
     from cases import Case
@@ -49,6 +49,7 @@ def _sphgen() -> None:
 
 
 _sphgen.add_command(export.command)
+_sphgen.add_command(importing.command)
 
 
 def _solver_options(command: Callable[..., None]) -> Callable[..., None]:

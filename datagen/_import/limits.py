@@ -1,0 +1,31 @@
+"""Refusing at once what cannot be read on this machine."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cases._common.reading import size_text
+from sph import SphlabError
+
+ABSURD = 10**24  # bytes; a header can claim more than a float holds
+
+
+def require_memory(name: object, size: int) -> None:
+    import psutil
+
+    memory = psutil.virtual_memory().total
+    if size > memory:
+        raise SphlabError(
+            f"Reading {name} needs {size_text(min(size, ABSURD))} of memory, and this machine has "
+            f"{size_text(memory)}. If it is not damaged, divide it or use a larger machine."
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Keeps a failure to read the source from passing for one to write the dataset."""
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or error
+        raise SphlabError(f"Cannot read {path}: {reason}. Check the path.") from error

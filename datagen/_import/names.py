@@ -1,0 +1,50 @@
+"""What the names of files, columns and keys mean, however they are spelled."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from cases._common.reading import plain
+
+UNIT = r"\s*(?:\[[^\[\]]*\]|\([^()]*\))"
+_STEMS = ("points", "pos", "position", "positions", "coord", "coords", "coordinate", "coordinates")
+
+
+def _coordinate(axis: str, number: int) -> tuple[str, ...]:
+    compound = (x for stem in _STEMS for x in (stem + axis, axis + stem, f"{stem}{number}"))
+    return axis, *compound, f"r{axis}", f"{axis}m", f"{axis}cm", f"{axis}mm"
+
+
+# Of several names with one role, the first one counts.
+ROLES = {
+    **{axis: _coordinate(axis, number) for number, axis in enumerate("xyz")},
+    "position": ("position", "positions", "pos", "r", "x"),
+    "type": ("particletype", "particletypes", "type", "types", "ptype", "tag", "kind"),
+    "id": ("particleid", "particleids", "idp", "id", "ids", "pid", "particle"),
+    "frame": ("frame", "frameid", "frameindex", "step", "timestep", "iteration"),
+    "time": ("time", "times", "timevalue", "t"),
+    "trajectory": ("trajectory", "trajectoryid", "traj", "run", "simulation"),
+}
+
+
+@lru_cache(1024)
+def bare(name: str) -> str:
+    """Letters and digits only, without a unit: `Pos.x [m]` is `posx`."""
+    return re.sub(r"[\W_]", "", re.sub(UNIT, "", plain(name[:200]).lower()))
+
+
+def named(role: str, names: Iterable[str]) -> str | None:
+    """The one of `names` that has the role."""
+    found = {bare(name): name for name in names}
+    return next((found[name] for name in ROLES[role] if name in found), None)
+
+
+def natural(name: object) -> list[tuple[str, int]]:
+    """A key that sorts `run2` before `run10`."""
+    parts = re.findall(r"(\D*)(\d{0,100})", str(name).lower())
+    return [(text, int(digits or -1)) for text, digits in parts]
+
+
+def pattern(name: str) -> str:
+    """What the names of a series share: `Part_0012` gives `part_*`."""
+    return re.sub(r"\d+(?:\.\d+)?(?:e[-+]\d+)?", "*", name.lower())

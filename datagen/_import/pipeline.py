@@ -1,0 +1,138 @@
+"""From a source's files to a dataset's folder."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cases._common.writing import PathLike
+from datagen._checkpoint import Progress
+from datagen._folder import drafted
+from datagen._import import sources
+from datagen._import.domain import domain_of, force_of, require_radius
+from datagen._import.options import Extents, Options, checked
+from datagen._import.output import write_description, write_frames
+from datagen._import.particle_types import UNTYPED, in_words, mapping
+from datagen._import.splits import shared
+from datagen._import.spool import Spooled, spool
+from datagen._import.stated import CONFIG
+from datagen._import.timing import require_same, time_step
+from datagen._resources import require_disk
+from datagen._statistics import statistics
+from datagen._stores import STORES
+from datagen._types import is_fluid
+from sph import SphlabError
+from sph._errors import require_choice
+
+READING = 0.7  # its share of the work, for the progress
+
+log = logging.getLogger("sphlab")
+
+
+def import_dataset(
+    source: PathLike,
+    out: PathLike,
+    *,
+    dt: float | None = None,
+    box: Extents | None = None,
+    periodic: bool | str | None = None,
+    radius: float | None = None,
+    types: Mapping[Any, int | str] | None = None,
+    body_force: Sequence[float] | None = None,
+    format: str = "h5",
+    progress: Progress | None = None,
+) -> Path:
+    """Make a dataset in `out` of the trajectories in `source`, and return that folder.
+
+    `source` is a file, a folder or a pattern with `*`: TFRecords, `.npz`, `.npy`, or series of
+    HDF5, CSV or VTK files. An option that is None comes from the source, else from the positions.
+    `dt` is the time between two frames. `box` has a size or (lower, upper) for each axis.
+    `periodic` is True, False, or axes like "xz". `radius` is that of the models' graphs.
+    `types` maps the source's particle types to "fluid", "wall", "moving-wall" or a dataset's
+    number. `body_force` is a constant acceleration. `format` is "h5" or "zarr".
+    `progress` is called now and then with the share of the work that is done.
+    """
+    require_choice("format", format, tuple(STORES))
+    options, folder = checked(dt, box, periodic, radius, types, body_force), Path(out)
+    kind, parts = sources.find(Path(source))
+    is_new, report = not folder.exists(), progress or (lambda _: None)
+    try:
+        with drafted(folder) as draft:
+            found, timing = _read(kind, parts, draft, options, lambda x: report(READING * x))
+            wholes, stated = [x for _, x in found], list(dict.fromkeys(x.stated for x in parts))
+            domain, known = domain_of(wholes, stated, options), _types(wholes, options)
+            force = force_of(stated[0], options, domain.box.dim)
+            splits = shared(found, domain.axes)
+            for note in domain.notes:
+                log.warning("%s", note)
+            require_disk(folder, max(whole.size for whole in wholes))
+            train = ((x, x.whole.particle_type(known)) for x in splits["train"])
+            moments = statistics(train, domain.box)
+            store = STORES[format](draft)
+            write_frames(store, splits, known, lambda x: report(READING + (1 - READING) * x))
+            origin = {"source": Path(source).resolve().name, "kind": kind.name, "types": known}
+            write_description(draft, splits, domain, timing, moments, force, origin)
+    except BaseException:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+    return folder
+
+
+def _read(
+    kind: sources.Kind,
+    parts: list[sources.Part],
+    draft: Path,
+    options: Options,
+    progress: Callable[[float], None],
+) -> tuple[list[tuple[str | None, Spooled]], tuple[float, int]]:
+    """The trajectories with their splits, and the solver's step with their number in a frame."""
+    if kind.name == "tfrecord":  # the only kind whose size is that of the dataset
+        sizes = (x.stat().st_size for part in parts for x in part.files if x.is_file())
+        require_disk(draft.parent, sum(sizes))
+    found: list[tuple[str | None, Spooled]] = []
+    timings, done = [], 0.0
+
+    def advance(share: float) -> None:
+        nonlocal done
+        done += share / len(parts)
+        progress(min(done, 1))
+
+    for files, split, stated in parts:
+        before = len(found)
+        for trajectory in kind.read(files):
+            if not (stated.path and stated.path.name.lower() == CONFIG):
+                trajectory.steps = None  # only JAX-SPH is known to number its files by step
+            whole = spool(trajectory, draft / f"{len(found)}.spool", options.types, advance)
+            found.append((split, whole))
+            timings.append(time_step(whole, stated, options.dt))
+            first, this = (step * count for step, count in (timings[0], timings[-1]))
+            require_same((found[0][1].name, first), (whole.name, this))
+            if options.radius is None:
+                require_radius(whole, stated)
+        if len(found) == before:
+            raise SphlabError(f"{files[0]} holds no trajectory. Copy it again, or remove it.")
+    if parts[0].stated.path:
+        log.info("What no option sets is taken from %s.", parts[0].stated.path)
+    return found, timings[0]
+
+
+def _types(found: list[Spooled], options: Options) -> dict[str, int]:
+    conventions = {x.convention: x.name for x in found if x.present != [UNTYPED]}
+    if len(conventions) > 1:
+        names = " and ".join(conventions.values())
+        raise SphlabError(f"{names} number their particle types differently. Import them apart.")
+    labels = (label for whole in found for label in whole.present)
+    types = mapping(labels, next(iter(conventions), "sphlab"), options.types)
+    for whole in found:
+        fluid = is_fluid(whole.particle_type(types))
+        swapped = not options.types and bool(whole.moving.any()) and not whole.moving[fluid].any()
+        if swapped or not fluid.any():
+            raise SphlabError(
+                f"{whole.name} has no fluid{' that moves' * swapped} if its types are read as "
+                f"{in_words(types)}. Say what they are, as in --types 1=fluid,2=wall."
+            )
+    log.info("Particle types: %s.", in_words(types))
+    return types

@@ -1,0 +1,198 @@
+"""NumPy's files: a bare `.npy`, and `.npz` archives of plain arrays or of gns's pickled pairs."""
+
+import logging
+import math
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+
+from cases._common.reading import size_text
+from datagen._import.limits import ABSURD, reading, require_memory
+from datagen._import.names import named, natural, pattern
+from datagen._import.readers import pickles
+from datagen._import.trajectory import Trajectory
+from sph import SphlabError
+
+MOST_INFLATION, SMALL_ARCHIVE = 200, 100_000_000  # the second in bytes, once unpacked
+_DAMAGE = (ValueError, TypeError, EOFError, SyntaxError, TokenError, RuntimeError, OverflowError)
+
+log = logging.getLogger("sphlab")
+
+
+@dataclass(frozen=True)
+class _Array:
+    """An open `.npy`, read as far as its values."""
+
+    name: str
+    file: IO[bytes]
+    size: int  # the bytes that are left
+    shape: tuple[int, ...]
+    fortran: bool
+    dtype: np.dtype
+
+    def take(self, shape: tuple[int, ...]) -> np.ndarray:
+        size = math.prod(shape) * self.dtype.itemsize
+        require_memory(self.name, 2 * size)
+        with _undamaged(self.name):
+            values = np.frombuffer(self.file.read(size), self.dtype)
+            return values.reshape(shape, order="F" if self.fortran else "C")
+
+    def unpickled(self) -> Any:
+        require_memory(self.name, 3 * self.size)
+        with _undamaged(self.name):
+            return pickles.load(self.name, self.file.read(self.size))
+
+
+def read_npy(files: list[Path]) -> Iterator[Trajectory]:
+    (path,) = files
+    with reading(path), path.open("rb") as file:
+        yield from _trajectories(_opened(str(path), file, path.stat().st_size), None)
+
+
+def read_npz(files: list[Path]) -> Iterator[Trajectory]:
+    (path,) = files
+    with reading(path), path.open("rb") as file, _undamaged(path), zipfile.ZipFile(file) as archive:
+        entries = _entries(path, archive)
+
+        @contextmanager
+        def opened(key: str) -> Iterator[_Array]:
+            with archive.open(entries[key]) as member:
+                yield _opened(f"{key!r:.60} in {path}", member, entries[key].file_size)
+
+        keys, labels = sorted(entries, key=natural), None
+        if position := named("position", keys) or ("gns_data" in keys and "gns_data"):
+            if kind := named("type", keys):
+                with opened(kind) as array:
+                    labels = _numbers(array.name, _whole(array))
+            keys = [position]
+        for key in keys:
+            with opened(key) as array:
+                if not array.dtype.hasobject and pattern(key) != pattern(keys[0]):
+                    raise SphlabError(
+                        f"{path} has the arrays {keys[0]!r:.40} and {key!r:.40}, and it is unclear "
+                        "which are positions. Name them `position`, and the types `particle_type`."
+                    )
+                for trajectory in _trajectories(array, labels):
+                    yield replace(trajectory, share=trajectory.share / len(keys))
+
+
+@contextmanager
+def _undamaged(name: object) -> Iterator[None]:
+    try:
+        yield
+    except (*_DAMAGE, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise SphlabError(
+            f"{name} is truncated, damaged or not a file of NumPy's. Copy or save it again."
+        ) from error
+
+
+def _entries(path: Path, archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    entries = [x for x in archive.infolist() if x.filename.endswith(".npy")]
+    size = sum(x.file_size for x in entries)
+    if size > max(SMALL_ARCHIVE, MOST_INFLATION * path.stat().st_size):
+        raise SphlabError(
+            f"{path} would unpack to {size_text(size)}, over {MOST_INFLATION} times its size, the "
+            "limit. If it is sound, save it without compression."
+        )
+    if any(x.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for x in entries):
+        raise ValueError  # zipfile inflates the others without a bound
+    return {x.filename.removesuffix(".npy"): x for x in entries}
+
+
+def _opened(name: str, file: IO[bytes], size: int) -> _Array:
+    npy = np.lib.format
+    with _undamaged(name), warnings.catch_warnings(action="ignore"):  # of Python 2's headers
+        if npy.read_magic(file) == (1, 0):
+            shape, fortran, dtype = npy.read_array_header_1_0(file)
+        else:
+            shape, fortran, dtype = npy.read_array_header_2_0(file)
+        left = size - file.tell()
+        if min(shape, default=0) < 0:
+            raise ValueError
+    if not dtype.hasobject:
+        if dtype.kind not in "biuf":
+            raise SphlabError(f"{name} holds {dtype!s:.60}. Save an array of real numbers.")
+        if (claimed := math.prod(shape) * dtype.itemsize) > left:
+            raise SphlabError(
+                f"{name} is truncated: its shape {list(shape)!s:.60} needs "
+                f"{size_text(min(claimed, ABSURD))}, and {size_text(left)} are there. "
+                "Copy or save it again."
+            )
+    return _Array(name, file, left, shape, fortran, dtype)
+
+
+def _whole(array: _Array) -> Any:
+    return array.unpickled() if array.dtype.hasobject else array.take(array.shape)
+
+
+def _trajectories(array: _Array, labels: np.ndarray | None) -> Iterator[Trajectory]:
+    """A plain array is read frame by frame. One with four axes holds several trajectories."""
+    if array.dtype.hasobject:
+        yield from _pickled(array.name, array.unpickled(), labels)
+        return
+    several = len(array.shape) == 4
+    count, shape = (array.shape[0], array.shape[1:]) if several else (1, array.shape)
+    whole = array.take(array.shape).reshape(count, *shape) if array.fortran else None
+    for n in range(count):
+        streamed = (array.take(shape[1:]) for _ in range(shape[0] if shape else 0))
+        own = several and labels is not None and labels.shape == (count, shape[1])
+        yield Trajectory(
+            name=f"trajectory {n} of {array.name}" if several else array.name,
+            shape=shape,
+            frames=streamed if whole is None else whole[n],
+            labels=labels[n] if own and labels is not None else labels,
+            share=1 / count,
+        )
+
+
+def _pickled(name: str, value: Any, labels: np.ndarray | None) -> Iterator[Trajectory]:
+    """(positions, types), perhaps with a material property; or a list of those, or of positions."""
+    several = isinstance(value, list) and _axes(value) > 3 and not _is_pair(value)
+    items = value if several else [value]
+    for n, item in enumerate(items):
+        where = f"trajectory {n} of {name}" if several else name
+        position, kinds, *rest = item if _is_pair(item) else (item, labels)
+        position = _numbers(where, position)
+        if rest and not n and np.unique(_numbers(where, rest[0])).size > 1:
+            log.warning("%s: a dataset has no place for the material property.", where)
+        yield Trajectory(
+            name=where,
+            shape=position.shape,
+            frames=position,
+            labels=None if kinds is None else _numbers(where, kinds),
+            convention="gns" if _is_pair(item) else "sphlab",
+            share=1 / len(items),
+        )
+
+
+def _is_pair(value: Any) -> bool:
+    is_short = isinstance(value, list) and len(value) in (2, 3)
+    return is_short and _axes(value[1]) < _axes(value[0]) <= 3
+
+
+def _axes(value: Any) -> int:
+    """How deep the first number lies."""
+    if isinstance(value, list):
+        return 1 + (_axes(value[0]) if value else 0)
+    return np.ndim(value)
+
+
+def _numbers(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise SphlabError(
+            f"{name} is not a pair of positions [frames, N, dim] and types [N]. "
+            "Within a trajectory, each frame must have the same particles."
+        )
+    return array

@@ -1,0 +1,178 @@
+"""The columns of a text table, however it was saved."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cases._common.reading import plain, read_text
+from datagen._import.limits import reading, require_memory
+from datagen._import.names import UNIT, bare, named
+from sph import SphlabError
+
+LARGEST_TABLE = 1_000_000_000  # bytes
+LATEST_HEADER = 100  # lines that are not empty
+BLOCK_ROWS = 100_000  # held as text at a time
+SEPARATORS = "\t;,| "
+NUMERIC, NAMING = ("x", "y", "z", "time", "frame"), ("id", "type", "trajectory")
+_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_UNIT_CELL = re.compile(rf"{UNIT}|[cm]?m")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+
+class Table(NamedTuple):
+    names: dict[str, str]  # by role, as the header spells them
+    columns: dict[str, np.ndarray]
+
+
+class _Header(NamedTuple):
+    line: int
+    separator: str
+    cells: list[str]
+
+
+def read_table(path: Path) -> Table:
+    with reading(path):
+        size = path.stat().st_size
+    require_memory(path, 8 * size * (size <= LARGEST_TABLE))
+    text = plain(read_text(path, LARGEST_TABLE, "a table")).replace("\ufeff", "")
+    lines = text.split("\n")
+    header = _header(path, lines)
+    names = {role: name for role in NUMERIC + NAMING if (name := named(role, header.cells))}
+    if "t" in header.cells and names["time"] == "T":  # time and temperature
+        names["time"] = "t"
+    for name in names.values():
+        if name != "t" and [bare(cell) for cell in header.cells].count(bare(name)) > 1:
+            raise SphlabError(f"{path} has two columns {name!r}. Rename one of them.")
+    places = {role: header.cells.index(name) for role, name in names.items()}
+    rows, blocks = _rows(path, lines, header, places), []
+    while block := list(islice(rows, BLOCK_ROWS)):
+        blocks.append(_converted(path, block, header, places))
+    if not blocks:
+        raise SphlabError(f"{path} has no rows below its header. Export it again, or remove it.")
+    return Table(names, {role: np.concatenate([x[role] for x in blocks]) for role in places})
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    line = line.strip() if separator == " " else line
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _is_blank(line: str) -> bool:
+    return not line.strip(SEPARATORS + '"')
+
+
+def _header(path: Path, lines: list[str]) -> _Header:
+    """The last line that names x and y before the numbers begin. A title can name them too."""
+    header = None
+    filled = ((n, line) for n, line in enumerate(lines, 1) if not _is_blank(line))
+    for number, line in islice(filled, LATEST_HEADER):
+        if header:
+            cells = _cells(line, header.separator)
+            if sum(bool(_NUMBER.match(cell.strip())) for cell in cells) > 1:
+                break
+        for separator in SEPARATORS:
+            text = re.sub(UNIT, "", line[:100_000]) if separator == " " else line[:100_000]
+            cells = [x.strip() for x in _cells(text.lstrip("#%/ "), separator)]
+            if named("x", cells) and named("y", cells):
+                header = _Header(number, separator, cells)
+                break
+    if header is None:
+        start = next((line for line in lines if not _is_blank(line)), "")
+        raise SphlabError(
+            f"{path} has no header that names the columns x and y in its first {LATEST_HEADER} "
+            f"lines; it starts with {start!r:.60}. Add one, like x,y,z or frame,id,type,x,y."
+        )
+    return header
+
+
+def _rows(path: Path, lines: list[str], header: _Header, places: dict[str, int]) -> Iterator[Row]:
+    width, needed, is_first = len(header.cells), max(places.values()) + 1, True
+    for number, line in enumerate(islice(lines, header.line, None), header.line + 1):
+        if _is_blank(line) or line.lstrip().startswith("#") or line == lines[header.line - 1]:
+            continue
+        cells = _cells(line, header.separator)
+        if is_first:
+            is_first = False
+            if len(cells) >= needed and _UNIT_CELL.fullmatch(cells[places["x"]].strip()):
+                continue
+        if len(cells) != width and (
+            len(cells) < needed or header.separator == " " or "".join(cells[width:]).strip()
+        ):
+            commas = header.separator == "," and len(cells) > width
+            remedy = "With decimal commas, separate by semicolons." if commas else "Repair it."
+            raise SphlabError(
+                f"{path}, line {number}: {line!r:.60} has {len(cells)} values, and the header "
+                f"has {width}. {remedy}"
+            )
+        yield number, cells
+
+
+def _converted(
+    path: Path, rows: list[Row], header: _Header, places: dict[str, int]
+) -> dict[str, np.ndarray]:
+    texts = {role: [cells[n].strip() for _, cells in rows] for role, n in places.items()}
+
+    def fault(role: str, row: int, why: str) -> SphlabError:
+        name, value = header.cells[places[role]], texts[role][row]
+        return SphlabError(f"{path}, line {rows[row][0]}: {name} is {value!r:.40}. {why}")
+
+    if odd := _ambiguous(texts, header.separator):
+        raise fault(
+            *odd,
+            "The table leaves open whether that mark is decimal or groups thousands. "
+            "Save it with one decimal mark, and without separators of thousands.",
+        )
+    columns = {}
+    for role, cells in texts.items():
+        values = _numbers(cells)
+        if values is None and role in NAMING and all(cells):
+            values = np.array([cell.lower()[:100] for cell in cells])
+        if values is None:
+            bad = (n for n, x in enumerate(cells) if not x or role in NUMERIC)
+            row = next(n for n in bad if _numbers([cells[n]]) is None)
+            raise fault(role, row, "It must be a finite number, like 0.25 or 2.5e-1.")
+        columns[role] = values
+    return columns
+
+
+def _ambiguous(texts: dict[str, list[str]], separator: str) -> tuple[str, int] | None:
+    """The role and row of a number that can be read in two ways."""
+    numeric = {role: texts[role] for role in NUMERIC if role in texts}
+    counts = {mark: sum("".join(x).count(mark) for x in numeric.values()) for mark in ",."}
+    if all(counts.values()):
+        mark = min(counts, key=counts.__getitem__)
+        return next((r, n) for r, xs in numeric.items() for n, x in enumerate(xs) if mark in x)
+    if separator == "," and not counts[","]:
+        return None
+    # Only 1,250 and 980, but no 0,5 or 1,25: these can be whole numbers, or have three decimals.
+    found, has_whole = None, False
+    for role in (x for x in "xyz" if x in texts):
+        for row, cell in enumerate(texts[role]):
+            if _GROUPED.fullmatch(cell):
+                found = found or (role, row)
+            elif "," in cell or "." in cell:
+                return None
+            else:
+                has_whole |= cell != "0"
+    return found if has_whole else None
+
+
+def _numbers(cells: list[str]) -> np.ndarray | None:
+    text = "\n".join(cells).lower().replace(",", ".").replace("d", "e")  # Fortran writes 1d-3
+    try:
+        values = np.array(text.split("\n"), float)
+    except ValueError:
+        return None
+    return values if "_" not in text and np.isfinite(values).all() else None

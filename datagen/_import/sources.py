@@ -1,0 +1,167 @@
+"""Finding what there is to import in a file, a folder or a pattern of names."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from datagen._dataset import PARTIAL, Dataset
+from datagen._import.limits import reading
+from datagen._import.names import natural
+from datagen._import.readers import arrays, hdf5, tables, tfrecord, vtk
+from datagen._import.splits import split_named
+from datagen._import.stated import CONFIG, Stated, read_config, read_metadata
+from datagen._import.trajectory import Trajectory
+from datagen._metadata import METADATA
+from datagen._stores import store_in
+from sph import SphlabError
+
+DEEPEST_FOLDER = 3
+MOST_FILES = 1_000_000
+
+log = logging.getLogger("sphlab")
+
+
+class Kind(NamedTuple):
+    name: str
+    suffixes: tuple[str, ...]
+    read: Callable[[list[Path]], Iterator[Trajectory]]  # takes one file, or those of a series
+    is_series: Callable[[list[Path]], bool] = lambda _: False  # of the files in one folder
+
+
+# Of several kinds in a source, the first one is read.
+KINDS = (
+    Kind("tfrecord", (".tfrecord", ".tfrecords"), tfrecord.read),
+    Kind("npz", (".npz",), arrays.read_npz),
+    Kind("npy", (".npy",), arrays.read_npy),
+    Kind("pvd", (".pvd",), vtk.read_collection),
+    Kind("hdf5", (".h5", ".hdf5"), hdf5.read, lambda _: True),
+    Kind("vtk", vtk.SUFFIXES, vtk.read, lambda _: True),
+    Kind("csv", (".csv", ".tsv"), tables.read, tables.is_series),
+    Kind("text", (".txt", ".dat"), tables.read, tables.is_series),
+)
+
+
+class Part(NamedTuple):
+    """A file of whole trajectories, or a series of files that are the frames of one."""
+
+    files: list[Path]
+    split: str | None
+    stated: Stated
+
+
+def find(source: Path) -> tuple[Kind, list[Part]]:
+    with reading(source):
+        root, files = _files(source)
+    kind, files = _of_one_kind(source, files)
+    folders = defaultdict(list)
+    for path in sorted(files, key=natural):
+        folders[path.parent].append(path)
+    stated, parts = _stated_within(root, kind), []
+    for folder, members in folders.items():
+        if kind.is_series(members):
+            parts.append(Part(members, split_named(folder.relative_to(root)), stated(folder)))
+        else:
+            parts += [Part([x], split_named(x.relative_to(root)), stated(folder)) for x in members]
+    if not any(part.split == "train" for part in parts):
+        return kind, [part._replace(split=None) for part in parts]
+    if unnamed := [part.files[0] for part in parts if not part.split]:
+        log.warning("Left out, as in no split: %s%s.", unnamed[0], " and more" * (len(unnamed) > 1))
+    return kind, sorted((x for x in parts if x.split), key=lambda part: part.split != "train")
+
+
+def _files(source: Path) -> tuple[Path, list[Path]]:
+    """The folder that names count from, and the candidates."""
+    if source.is_dir():
+        _refuse_dataset(source)
+        root, found = source, _walk(source, DEEPEST_FOLDER)
+    elif source.is_file():
+        if source.name in (METADATA, *store_in(source.parent).names):
+            _refuse_dataset(source.parent)
+        root, found = source.parent, iter([source])
+    else:
+        root, found = _matches(source)
+    files = list(islice(found, MOST_FILES + 1))
+    if len(files) > MOST_FILES:
+        raise SphlabError(f"{source} has over {MOST_FILES:,} files, the limit. Give a part of it.")
+    return root, files
+
+
+def _matches(source: Path) -> tuple[Path, Iterator[Path]]:
+    root = next((x for x in source.parents if "*" not in str(x)), Path())
+    found = []
+    with suppress(ValueError):  # pathlib refuses some patterns
+        found = list(islice(root.glob(str(source.relative_to(root))), MOST_FILES + 1))
+    if not found:
+        raise SphlabError(f"There is no file or folder {source}. Check the path.")
+    return root, (x for path in found for x in _entry(path, DEEPEST_FOLDER))
+
+
+def _walk(folder: Path, depth: int) -> Iterator[Path]:
+    for path in folder.iterdir():
+        yield from _entry(path, depth)
+
+
+def _entry(path: Path, depth: int) -> Iterator[Path]:
+    if path.name.startswith((".", "~$", "__MACOSX")):
+        return
+    if not path.is_dir():
+        if path.is_file() or not path.exists():  # a broken link is reported; a pipe would block
+            yield path
+    elif depth and not _is_dataset(path):
+        yield from _walk(path, depth - 1)
+
+
+def _is_dataset(folder: Path) -> bool:
+    return (folder / PARTIAL).is_dir() or store_in(folder).path("train").exists()
+
+
+def _refuse_dataset(folder: Path) -> None:
+    if _is_dataset(folder):
+        Dataset(folder).close()
+        raise SphlabError(
+            f"{folder} is a dataset in the LagrangeBench format already, and opens as it is: "
+            f"`sphgen info {folder}`, `sphlearn train --data {folder}`. `sphgen export` copies it."
+        )
+
+
+def _of_one_kind(source: Path, files: list[Path]) -> tuple[Kind, list[Path]]:
+    def suffix(path: Path) -> str:
+        return path.suffix.lower().partition("-")[0]  # as in train.tfrecord-00000-of-00008
+
+    found = [(kind, [x for x in files if suffix(x) in kind.suffixes]) for kind in KINDS]
+    found = [(kind, members) for kind, members in found if members]
+    if not found:
+        known = " ".join(x for kind in KINDS for x in kind.suffixes)
+        fault = "is not a file" if source.is_file() else f"has, {DEEPEST_FOLDER} folders deep, none"
+        raise SphlabError(
+            f"{source} {fault} of the kinds that can be imported: {known}. "
+            "Give such a file or its folder, and unpack archives first."
+        )
+    (kind, members), *others = found
+    for other, rest in others:
+        if other.name != "text" and (kind.name, other.name) != ("pvd", "vtk"):
+            log.info(
+                "Reading the %s files. A pattern like '%s' as the source reads the %s files.",
+                *(kind.name, rest[0].with_name(f"*{rest[0].suffix}"), other.name),
+            )
+    return kind, members
+
+
+def _stated_within(root: Path, kind: Kind) -> Callable[[Path], Stated]:
+    @cache
+    def stated(folder: Path) -> Stated:
+        """From the nearest folder that has such a file, up to the root."""
+        with reading(folder):
+            files = {x.name.lower(): x for x in sorted(folder.iterdir()) if x.is_file()}
+        if METADATA in files:
+            return read_metadata(files[METADATA])
+        if CONFIG in files and kind.name in ("hdf5", "vtk"):
+            return read_config(files[CONFIG])
+        return Stated() if folder in (root, folder.parent) else stated(folder.parent)
+
+    return stated

@@ -1,0 +1,135 @@
+"""What a source says of itself, in a `metadata.json` or in JAX-SPH's `config.yaml`."""
+
+import logging
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from cases._common.reading import plain, read_text
+from datagen._description import describe
+from datagen._files import read_json
+from datagen._import.names import bare
+from sph import BodyForce, SphlabError
+
+CONFIG = "config.yaml"
+LARGEST_CONFIG = 100_000  # bytes
+RADIUS_KEY, PERIODIC_KEY = "default_connectivity_radius", "periodic_boundary_conditions"
+_CONFIG_KEYS = {
+    "dt": ("solver", "dt"),
+    "write_every": ("io", "write_every"),
+    "dx": ("case", "dx"),
+    "bounds": ("case", "bounds"),
+    "g_ext_magnitude": ("case", "g_ext_magnitude"),
+    PERIODIC_KEY: ("case", "pbc"),
+}
+_SWITCHES = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
+
+log = logging.getLogger("sphlab")
+
+
+@dataclass(frozen=True, eq=False)
+class Stated:
+    """A value is checked when it is asked for, so an option can stand in for a bad one."""
+
+    path: Path | None = None
+    values: dict[str, Any] = field(default_factory=dict)
+
+    def get(self, key: str) -> np.ndarray | None:
+        value = next((v for k, v in self.values.items() if bare(k) == bare(key)), None)
+        if value is None or value == "":
+            return None
+        try:
+            numbers = np.array(_numbers(value, key == PERIODIC_KEY), float)
+        except (TypeError, ValueError, OverflowError):
+            numbers = np.array(np.nan)
+        fits, what = _check(key, numbers)
+        if not (fits and np.isfinite(numbers).all()):
+            raise SphlabError(f"{key!r} in {self.path} is {value!r:.60}. It must be {what}.")
+        return numbers
+
+    def body_force(self) -> BodyForce | None:
+        """Only the metadata of a dataset in our format says which force there is."""
+        if self.path and self.values.keys() & {"sphlab", "case"} and "vel_std" in self.values:
+            return describe(self.path, self.values).body_force
+        if self.get("g_ext_magnitude"):
+            log.warning("%s has a force without a direction: see --body-force.", self.path)
+        return None
+
+
+def _check(key: str, x: np.ndarray) -> tuple[bool, str]:
+    if key == "bounds":
+        fits = x.shape in ((2, 2), (3, 2)) and bool((x[:, 0] <= x[:, 1]).all())
+        return fits, "a pair [lower, upper] for each axis"
+    if key == PERIODIC_KEY:
+        fits = x.shape in ((), (2,), (3,)) and bool(np.isin(x, (0, 1)).all())
+        return fits, "true or false for each axis"
+    if key == "write_every":
+        return x.ndim == 0 and 1 <= float(x) < 2**53 and float(
+            x
+        ).is_integer(), "a whole number, like 100"
+    if key in (RADIUS_KEY, "g_ext_magnitude"):  # a radius of 0 has a message of its own
+        return x.ndim == 0, "a number, like 0.015"
+    return x.ndim == 0 and bool(x > 0), "a positive number, like 0.0025"
+
+
+def _numbers(value: Any, switches: bool) -> Any:
+    if isinstance(value, list):
+        return [_numbers(x, switches) for x in value]
+    if isinstance(value, bool) and not switches:
+        raise ValueError
+    if not isinstance(value, str):
+        return value
+    text = plain(value).strip().lower()
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError  # 1,250 is five quarters or over a thousand
+    return _SWITCHES[text] if switches and text in _SWITCHES else float(text.replace(",", "."))
+
+
+def read_metadata(path: Path) -> Stated:
+    """gns may keep its keys under `train` and `rollout`."""
+    values = read_json(path)
+    nested = [x for key in ("train", "rollout") if isinstance(x := values.get(key), dict)]
+    return Stated(path, values | (nested[0] if nested else {}))
+
+
+def read_config(path: Path) -> Stated:
+    """Only composed, so that no tag is acted on, and no alias is expanded."""
+    try:
+        root = yaml.compose(read_text(path, LARGEST_CONFIG, "a configuration"), yaml.SafeLoader)
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        raise SphlabError(
+            f"{path} is not valid YAML, or is nested too deep. Restore it, or remove it and give "
+            "--dt and --box."
+        ) from error
+    found = {key: _member(_member(root, part), name) for key, (part, name) in _CONFIG_KEYS.items()}
+    return Stated(path, {key: _text(node) for key, node in found.items()})
+
+
+def _member(node: yaml.Node | None, name: str) -> yaml.Node | None:
+    pairs = node.value if isinstance(node, yaml.MappingNode) else []
+    keyed = ((key.value, value) for key, value in pairs if isinstance(key, yaml.ScalarNode))
+    return next((value for key, value in keyed if bare(key) == bare(name)), None)
+
+
+def _text(node: yaml.Node | None, depth: int = 2) -> Any:
+    if node is None or node.tag.endswith(":null"):
+        return None
+    if isinstance(node, yaml.SequenceNode) and depth:
+        return [_text(x, depth - 1) for x in node.value[:4]]
+    return node.value if isinstance(node, yaml.ScalarNode) else "..."
+
+
+def agreed(sources: list[Stated], key: str, flag: str) -> np.ndarray | None:
+    """The value that all parts of a source have, of those that state one."""
+    found = [(x.path, value) for x in sources if (value := x.get(key)) is not None]
+    for path, value in found[1:]:
+        if value.shape != found[0][1].shape or not np.allclose(value, found[0][1], atol=0):
+            raise SphlabError(
+                f"{key!r} is {found[0][1].tolist()} in {found[0][0]}, and {value.tolist()} in "
+                f"{path}. A dataset has one value: import them apart{flag and f', or give {flag}'}."
+            )
+    return found[0][1] if found else None
