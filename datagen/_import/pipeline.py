@@ -128,10 +128,10 @@ def _types(found: list[Spooled], options: Options) -> dict[str, int]:
     types = mapping(labels, next(iter(conventions), "sphlab"), options.types)
     for whole in found:
         fluid = is_fluid(whole.particle_type(types))
-        swapped = not options.types and bool(whole.moving.any()) and not whole.moving[fluid].any()
-        if swapped or not fluid.any():
+        is_stuck = bool(fluid.any() and whole.moving.any() and not whole.moving[fluid].any())
+        if (is_stuck and not options.types) or not fluid.any():
             raise SphlabError(
-                f"{whole.name} has no fluid{' that moves' * swapped} if its types are read as "
+                f"{whole.name} has no fluid{' that moves' * is_stuck} if its types are read as "
                 f"{in_words(types)}. Say what they are, as in --types 1=fluid,2=wall."
             )
     log.info("Particle types: %s.", in_words(types))

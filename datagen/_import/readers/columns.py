@@ -16,11 +16,16 @@ from sph import SphlabError
 
 LARGEST_TABLE = 1_000_000_000  # bytes
 LATEST_HEADER = 100  # lines that are not empty
+LONGEST_CELL = 100  # lines
 BLOCK_ROWS = 100_000  # held as text at a time
 SEPARATORS = "\t;,| "
 NUMERIC, NAMING = ("x", "y", "z", "time", "frame"), ("id", "type", "trajectory")
 _NUMBER = re.compile(r"[-+]?[.,]?\d")
-_UNIT_CELL = re.compile(rf"{UNIT}|[cm]?m")
+_UNIT = re.compile(rf"(?i){UNIT}\s*|\s*(?:[cm]?m|m?s|sec|kg|-|)\s*")
+# Separators of thousands that cannot be decimal marks: 1 250, or 1,250.5
+_THOUSANDS = re.compile(
+    r"(?<=\d)[ '](?=\d{3}(?!\d))|,(?=\d{3}[\d,]{0,20}\.)|\.(?=\d{3}[\d.]{0,20},)"
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -97,15 +102,31 @@ def _header(path: Path, lines: list[str]) -> _Header:
     return header
 
 
+def _records(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, str]]:
+    """The lines below the header, joined where a cell in quotes goes on."""
+    opening = re.compile(rf'(?:^|{re.escape(header.separator)}) ?"')
+    numbered = enumerate(islice(lines, header.line, None), header.line + 1)
+    for number, line in numbered:
+        if line.count('"') % 2 and opening.search(line) and not line.startswith("#"):
+            for _, more in islice(numbered, LONGEST_CELL):
+                line += " " + more
+                if more.count('"') % 2:
+                    break
+            else:
+                raise SphlabError(f"{path}, line {number}: a quote is never closed. Repair it.")
+        if not _is_blank(line) and line != lines[header.line - 1]:
+            yield number, line
+
+
 def _rows(path: Path, lines: list[str], header: _Header, places: dict[str, int]) -> Iterator[Row]:
     width, needed, is_first = len(header.cells), max(places.values()) + 1, True
-    for number, line in enumerate(islice(lines, header.line, None), header.line + 1):
-        if _is_blank(line) or line.lstrip().startswith("#") or line == lines[header.line - 1]:
-            continue
+    for number, line in _records(path, lines, header):
         cells = _cells(line, header.separator)
+        if line.lstrip().startswith("#") and (len(cells) != width or line.split()[0] == "#"):
+            continue  # a comment, and not a spreadsheet's #N/A
         if is_first:
             is_first = False
-            if len(cells) >= needed and _UNIT_CELL.fullmatch(cells[places["x"]].strip()):
+            if len(cells) >= needed and all(_UNIT.fullmatch(cells[n]) for n in places.values()):
                 continue
         if len(cells) != width and (
             len(cells) < needed or header.separator == " " or "".join(cells[width:]).strip()
@@ -123,6 +144,8 @@ def _converted(
     path: Path, rows: list[Row], header: _Header, places: dict[str, int]
 ) -> dict[str, np.ndarray]:
     texts = {role: [cells[n].strip() for _, cells in rows] for role, n in places.items()}
+    for role in texts.keys() & NUMERIC:
+        texts[role] = _THOUSANDS.sub("", "\n".join(texts[role])).split("\n")
 
     def fault(role: str, row: int, why: str) -> SphlabError:
         name, value = header.cells[places[role]], texts[role][row]
@@ -142,7 +165,8 @@ def _converted(
         if values is None:
             bad = (n for n, x in enumerate(cells) if not x or role in NUMERIC)
             row = next(n for n in bad if _numbers([cells[n]]) is None)
-            raise fault(role, row, "It must be a finite number, like 0.25 or 2.5e-1.")
+            what = "a finite number, like 0.25 or 2.5e-1" if role in NUMERIC else "filled in"
+            raise fault(role, row, f"It must be {what}.")
         columns[role] = values
     return columns
 
