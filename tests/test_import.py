@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -290,3 +291,10 @@ def test_varying_counts_in_a_closed_box_off_the_origin_train(tmp_path, quick_com
     assert scores["rollouts"] == 2 and scores["e_kin"] > 0
     assert 0 < scores["mse5"] < scores["mse20"] < 0.1
     assert 0 < scores["baseline"]["mse20"] < 1e-4
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).resolve().parents[1] / "docs" / "importing.md").read_text("utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    assert "'frame_dt': 0.01" in capsys.readouterr().out

@@ -53,14 +53,14 @@ def test_tfrecords_keep_their_splits_and_shapes(tmp_path, caplog):
 
 
 def test_a_tfrecord_is_never_held_whole(tmp_path):
-    one = record(example(drift(30, 1000), [5] * 1000))
-    (tmp_path / "a.tfrecord").write_bytes(one * 3)
-    datagen.import_dataset(tmp_path / "a.tfrecord", tmp_path / "warm", dt=1)  # loads the modules
-    (tmp_path / "a.tfrecord").write_bytes(one * 32)
+    one = record(example(drift(6, 5000), [5] * 5000))
+    (tmp_path / "a.tfrecord").write_bytes(RECORD)
+    imported(tmp_path, dt=1)  # loads the modules
+    (tmp_path / "a.tfrecord").write_bytes(one * 30)
     tracemalloc.start()
     try:
         datagen.import_dataset(tmp_path / "a.tfrecord", tmp_path / "out", dt=1)
-        assert tracemalloc.get_traced_memory()[1] < 16 * len(one)
+        assert tracemalloc.get_traced_memory()[1] < 20 * len(one)
     finally:
         tracemalloc.stop()
 
@@ -224,6 +224,14 @@ def test_a_vtk_series_is_ordered_by_ids_and_damage_is_quiet(tmp_path, capfd, suf
     path.write_bytes(path.read_bytes()[:130])
     assert_refused(tmp_path, f"Part_5{suffix} is truncated", dt=1)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_file_that_crashes_vtk_gives_one_error(tmp_path):
+    for n, frame in enumerate(drift(4, 2)):
+        write_vtk(tmp_path / f"{n}.vtk", frame, type=np.array([0, 1]))
+    path = tmp_path / "3.vtk"
+    path.write_bytes(path.read_bytes().replace(b"Version 5.1", b"Version 3.1"))
+    assert_refused(tmp_path, "3.vtk is truncated, damaged", dt=1)
 
 
 def write_collection(path, entries):

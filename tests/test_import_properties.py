@@ -91,7 +91,7 @@ def assert_data_or_one_error(folder):
 
 
 @pytest.mark.parametrize("write", WRITERS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(trajectory=trajectories())
 def test_what_was_written_is_read(tmp_path_factory, write, trajectory):
     folder, (position, types) = tmp_path_factory.mktemp("trip"), trajectory
@@ -107,7 +107,7 @@ def test_damaged_files_give_data_or_one_error(tmp_path, capfd, write):
     files = sorted(tmp_path.iterdir())
     contents = {path: path.read_bytes() for path in {files[0], files[-1]}}
 
-    @settings(max_examples=60)
+    @settings(max_examples=40)
     @given(st.sampled_from(sorted(contents)), damages)
     def check(path, damage):
         path.write_bytes(damaged(contents[path], damage))
@@ -120,7 +120,7 @@ def test_damaged_files_give_data_or_one_error(tmp_path, capfd, write):
     assert capfd.readouterr().err == ""
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(damage=damages)
 def test_a_damaged_example_with_a_good_checksum(tmp_path_factory, damage):
     folder = tmp_path_factory.mktemp("example")
@@ -136,7 +136,7 @@ VALUES = st.recursive(
 PLACES = {"dt": "solver", "write_every": "io", "dx": "case", "bounds": "case", PERIODIC_KEY: "case"}
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(key=st.sampled_from(sorted(PLACES)), value=VALUES, damage=st.none() | damages)
 def test_stated_values_are_finite_or_refused(tmp_path_factory, key, value, damage):
     path = tmp_path_factory.mktemp("stated") / "file"

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from cases._common.reading import plain
 
-UNIT = r"\s*(?:\[[^\[\]]*\]|\([^()]*\))"
+UNIT = r"(?:\[[^\[\]]*\]|\([^()]*\))"
 _STEMS = ("points", "pos", "position", "positions", "coord", "coords", "coordinate", "coordinates")
 
 

@@ -16,7 +16,6 @@ from datagen._import.output import write_description, write_frames
 from datagen._import.particle_types import UNTYPED, in_words, mapping
 from datagen._import.splits import shared
 from datagen._import.spool import Spooled, spool
-from datagen._import.stated import CONFIG
 from datagen._import.timing import require_same, time_step
 from datagen._resources import require_disk
 from datagen._statistics import statistics
@@ -103,8 +102,6 @@ def _read(
     for files, split, stated in parts:
         before = len(found)
         for trajectory in kind.read(files):
-            if not (stated.path and stated.path.name.lower() == CONFIG):
-                trajectory.steps = None  # only JAX-SPH is known to number its files by step
             whole = spool(trajectory, draft / f"{len(found)}.spool", options.types, advance)
             found.append((split, whole))
             timings.append(time_step(whole, stated, options.dt))

@@ -28,7 +28,7 @@ class Spooled:
     label_index: np.ndarray  # [N], into `labels`
     convention: Convention
     times: list[float]
-    steps: int | None
+    stride: float
     extent: np.ndarray  # [dim, 2]
     longest_step: np.ndarray  # [dim]
     moving: np.ndarray  # [N]
@@ -103,7 +103,7 @@ def spool(
         label_index=index[real],
         convention=trajectory.convention,
         times=trajectory.times,
-        steps=trajectory.steps,
+        stride=trajectory.stride,
         extent=np.stack([low, high], axis=1),
         longest_step=longest,
         moving=moving,

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from datagen._import.spool import Spooled
-from datagen._import.stated import Stated
+from datagen._import.stated import CONFIG, Stated
 from sph import SphlabError
 
 UNEVEN = 0.1  # of a step: adaptive solvers write at the first step after a frame is due
@@ -37,7 +37,9 @@ def time_step(whole: Spooled, stated: Stated, dt: float | None) -> tuple[float, 
     if dt is not None:
         return dt, 1
     step, every = stated.get("dt"), stated.get("write_every")
-    count = whole.steps or int(every or 1)
+    count = int(every or 1)
+    if stated.path and stated.path.name.lower() == CONFIG and whole.stride % count == 0:
+        count = int(whole.stride) or count  # JAX-SPH numbers by step, and files may be thinned out
     if times.size:
         measured = float(f"{(times[-1] - times[0]) / (len(times) - 1):.7g}")
         if step is None or not math.isclose(step * count, measured, rel_tol=SAME):

@@ -19,5 +19,5 @@ class Trajectory:
     labels: np.ndarray | None = None  # the source's own types: numbers or words, [N] or one for all
     convention: Convention = "sphlab"
     times: list[float] = field(default_factory=list)  # complete once the frames are read
-    steps: int | None = None  # of the solver between two frames, if the files' names tell
+    stride: float = 0  # between the numbers of its files
     share: float = 1.0  # of the work on its file or series

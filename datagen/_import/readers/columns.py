@@ -21,7 +21,7 @@ BLOCK_ROWS = 100_000  # held as text at a time
 SEPARATORS = "\t;,| "
 NUMERIC, NAMING = ("x", "y", "z", "time", "frame"), ("id", "type", "trajectory")
 _NUMBER = re.compile(r"[-+]?[.,]?\d")
-_UNIT = re.compile(rf"(?i){UNIT}\s*|\s*(?:[cm]?m|m?s|sec|kg|-|)\s*")
+_UNIT = re.compile(rf"(?i){UNIT}|[cm]?m|m?s|sec|kg|-|")
 # Separators of thousands that cannot be decimal marks: 1 250, or 1,250.5
 _THOUSANDS = re.compile(
     r"(?<=\d)[ '](?=\d{3}(?!\d))|,(?=\d{3}[\d,]{0,20}\.)|\.(?=\d{3}[\d.]{0,20},)"
@@ -124,9 +124,10 @@ def _rows(path: Path, lines: list[str], header: _Header, places: dict[str, int])
         cells = _cells(line, header.separator)
         if line.lstrip().startswith("#") and (len(cells) != width or line.split()[0] == "#"):
             continue  # a comment, and not a spreadsheet's #N/A
-        if is_first:
+        if is_first:  # it may give the units
             is_first = False
-            if len(cells) >= needed and all(_UNIT.fullmatch(cells[n]) for n in places.values()):
+            used = (cells[n].strip() for n in places.values())
+            if len(cells) >= needed and all(map(_UNIT.fullmatch, used)):
                 continue
         if len(cells) != width and (
             len(cells) < needed or header.separator == " " or "".join(cells[width:]).strip()

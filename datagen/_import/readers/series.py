@@ -64,9 +64,7 @@ def from_files(files: list[Path], read: Callable[[Path], Frame]) -> Trajectory:
         )
     name = str(files[0].parent if len(files) > 1 else files[0])
     trajectory = from_frames(name, len(files), chain([first], map(read, files[1:])))
-    if len(numbers) > 1 and numbers[1] > numbers[0] and files[0].stem.startswith("traj_"):
-        trajectory.steps = round(numbers[1] - numbers[0])
-    return trajectory
+    return replace(trajectory, stride=numbers[1] - numbers[0] if len(numbers) > 1 else 0)
 
 
 def _ordered(files: list[Path]) -> tuple[list[Path], np.ndarray]:

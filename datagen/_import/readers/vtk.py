@@ -1,13 +1,10 @@
 """Series of VTK files, by their names or by a ParaView collection."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,6 +13,7 @@ from cases._common.reading import read_text
 from datagen._import.limits import reading, require_memory
 from datagen._import.names import named
 from datagen._import.readers.series import Frame, convention_of, from_files, from_frames, joined
+from datagen._import.readers.vtk_process import read_points
 from datagen._import.trajectory import Trajectory
 from sph import SphlabError
 
@@ -64,45 +62,19 @@ def _collection(path: Path) -> dict[float, list[Path]]:
 
 
 def read_frame(path: Path) -> Frame:
-    import pyvista
-
     with reading(path), path.open("rb") as file:
         counts = re.findall(_COUNT, file.read(HEAD))
     require_memory(path, POINT_BYTES * max(map(int, counts), default=0))
-    with _strict(path):
-        mesh = pyvista.read(path, force_ext=path.suffix.lower())
-        if not mesh.n_points:
-            raise ValueError
-        labels, ids = (named(role, mesh.point_data) for role in ("type", "id"))
-        time = named("time", mesh.field_data)
-        return Frame(
-            name=str(path),
-            position=np.array(mesh.points),
-            labels=np.array(mesh.point_data[labels]) if labels else None,
-            ids=np.array(mesh.point_data[ids]) if ids else None,
-            time=float(mesh.field_data[time][0]) if time else None,
-            convention=convention_of(ids, labels),
-        )
-
-
-@contextmanager
-def _strict(path: Path) -> Iterator[None]:
-    """VTK reports damage by printing, and goes on. This keeps it quiet, and raises instead."""
-    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
-
-    window: Any = vtkStringOutputWindow()
-    before, verbosity = vtkOutputWindow.GetInstance(), vtkLogger.GetCurrentVerbosityCutoff()
-    vtkOutputWindow.SetInstance(window)
-    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-        if window.GetOutput():
-            raise ValueError(window.GetOutput())
-    except (OSError, ValueError, TypeError, LookupError, RuntimeError, AttributeError) as error:
+    if (arrays := read_points(path)) is None:
         raise SphlabError(
             f"{path} is truncated, damaged or not a VTK file with points. Copy or export it again."
-        ) from error
-    finally:
-        vtkOutputWindow.SetInstance(before)
-        vtkLogger.SetStderrVerbosity(verbosity)
+        )
+    labels, ids = (named(role, arrays) for role in ("type", "id"))
+    return Frame(
+        name=str(path),
+        position=arrays["position"],
+        labels=arrays[labels] if labels else None,
+        ids=arrays[ids] if ids else None,
+        time=float(arrays["time"]) if "time" in arrays else None,
+        convention=convention_of(ids, labels),
+    )

@@ -1,0 +1,98 @@
+"""VTK in a process of its own: a damaged file can crash it, and it complains by printing.
+
+The process starts with the first file, and serves all later ones. It takes a path on a line, and
+answers with a line that gives a length, then an `.npz` of that length; 0 if the file is damaged.
+"""
+
+import atexit
+import io
+import json
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from datagen._import.names import named
+from sph import SphlabError
+
+_READY = b"ready\n"
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._process: Any = None
+        self._lock = threading.Lock()
+        atexit.register(self._stop)
+
+    def __call__(self, path: Path) -> dict[str, np.ndarray] | None:
+        """`position`, and the fields of types, ids and time by their own names; None if damaged."""
+        with self._lock:
+            try:
+                if self._process is None or self._process.poll() is not None:
+                    self._start()
+                self._process.stdin.write(json.dumps(str(path.absolute())).encode() + b"\n")
+                self._process.stdin.flush()
+                length = self._process.stdout.readline()
+                content = self._process.stdout.read(int(length or 0))
+            except BaseException:
+                self._stop()
+                raise
+            if not length or len(content) < int(length):
+                self._stop()
+                return None
+        return dict(np.load(io.BytesIO(content), allow_pickle=False)) if content else None
+
+    def _start(self) -> None:
+        self._stop()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        )
+        if _READY not in iter(self._process.stdout.readline, b""):
+            raise SphlabError("VTK does not start. `python -c 'import pyvista'` shows why.")
+
+    def _stop(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            with suppress(OSError), process:
+                process.kill()
+
+
+read_points = _Reader()
+
+
+def serve() -> None:
+    import pyvista
+    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    answers.write(_READY)
+    answers.flush()
+    for line in sys.stdin:
+        path, content, complaints = Path(json.loads(line)), io.BytesIO(), vtkStringOutputWindow()
+        vtkOutputWindow.SetInstance(complaints)
+        with suppress(Exception):
+            arrays = _arrays(pyvista.read(path, force_ext=path.suffix.lower()))
+            if len(arrays["position"]) and not complaints.GetOutput():
+                np.savez(content, **arrays)
+        answers.write(b"%d\n%b" % (len(content.getvalue()), content.getvalue()))
+        answers.flush()
+
+
+def _arrays(mesh: Any) -> dict[str, Any]:
+    arrays = {"position": mesh.points}
+    for name in filter(None, (named(role, mesh.point_data) for role in ("type", "id"))):
+        arrays[name] = mesh.point_data[name]
+    if time := named("time", mesh.field_data):
+        with suppress(ValueError, IndexError):
+            arrays["time"] = float(mesh.field_data[time][0])
+    return arrays
