@@ -132,6 +132,13 @@ def test_a_missing_split_comes_from_the_training_data(tmp_path, caplog):
     assert "rollout.npy" in caplog.text
 
 
+def test_velocities_do_not_pass_for_a_trajectory(tmp_path, caplog):
+    np.save(tmp_path / "positions.npy", drift())
+    np.save(tmp_path / "velocities.npy", drift(seed=1))
+    np.testing.assert_array_equal(imported(tmp_path, dt=1).uncut, drift())
+    assert "velocities.npy" in caplog.text
+
+
 def test_statistics_are_of_the_training_fluid_and_padding_is_dropped(tmp_path):
     for seed, split in enumerate(SPLITS):
         position = drift(count=5, seed=seed) * (1 + seed)

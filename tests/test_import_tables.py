@@ -130,6 +130,12 @@ def test_a_temperature_is_not_a_time(tmp_path):
     np.testing.assert_array_equal(imported(tmp_path, dt=1).uncut, drift())
 
 
+def test_a_missing_frame_shows_although_all_state_one_time(tmp_path):
+    for n in (0, 1, 3, 4):
+        (tmp_path / f"{n}.csv").write_text(f"x,y,time\n{n},0,0")
+    assert_refused(tmp_path, "3.csv follows 1.csv", dt=1)
+
+
 def test_folders_are_trajectories_and_a_pattern_chooses_a_series(tmp_path):
     for count in (8, 9, 10):
         write_csv_series(tmp_path / f"run{count}", drift(3, count), "Fluid_{}.csv".format)

@@ -1,6 +1,7 @@
 """Finding what there is to import in a file, a folder or a pattern of names."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 from datagen._dataset import PARTIAL, Dataset
 from datagen._import.limits import reading
-from datagen._import.names import natural
+from datagen._import.names import named, natural
 from datagen._import.readers import arrays, hdf5, tables, tfrecord, vtk
 from datagen._import.splits import split_named
 from datagen._import.stated import CONFIG, Stated, read_config, read_metadata
@@ -149,7 +150,16 @@ def _of_one_kind(source: Path, files: list[Path]) -> tuple[Kind, list[Path]]:
                 "Reading the %s files. A pattern like '%s' as the source reads the %s files.",
                 *(kind.name, rest[0].with_name(f"*{rest[0].suffix}"), other.name),
             )
+    if kind.name == "npy" and (positions := [x for x in members if _names_positions(x)]):
+        for path in [x for x in members if not _names_positions(x)][:1]:
+            log.warning("Only the files named as positions are read, and not %s.", path)
+        return kind, positions
     return kind, members
+
+
+def _names_positions(path: Path) -> bool:
+    """Velocities have the shape of positions, and would pass for another trajectory."""
+    return named("position", re.findall("[a-z]{3,}", path.stem.lower())) is not None
 
 
 def _stated_within(root: Path, kind: Kind) -> Callable[[Path], Stated]:

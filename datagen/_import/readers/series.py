@@ -57,7 +57,7 @@ def from_files(files: list[Path], read: Callable[[Path], Frame]) -> Trajectory:
         log.warning("Left out, as not named like the series: %s.", group[0])
     files, numbers = _ordered(files)
     first = read(files[0])
-    if first.time is None and (n := uneven_at(numbers)) is not None:
+    if (n := uneven_at(numbers)) is not None and first.time in (None, read(files[1]).time):
         raise SphlabError(
             f"The files in {files[0].parent} are not evenly numbered: {files[n + 1].name} follows "
             f"{files[n].name}. Add the missing frames, remove the odd ones, or renumber them."
