@@ -10,7 +10,7 @@ import click
 
 from cases._common.options import FORMAT_CHOICE, PATH
 from cases._common.terminal import print_table, progress_bar, run_command
-from datagen._commands import export, render, show
+from datagen._commands import export, importing, render, show
 from datagen._commands.choosing import chosen_case, solver_options
 
 log = logging.getLogger("sphlab")
@@ -48,6 +48,7 @@ def _sphgen() -> None:
 _sphgen.add_command(show.command)
 _sphgen.add_command(export.command)
 _sphgen.add_command(render.command)
+_sphgen.add_command(importing.command)
 
 
 @_sphgen.command("generate", hidden=True)
