@@ -32,7 +32,8 @@ class Windows:
         if not len(self):
             raise SphlabError(
                 f"The {split} split of {dataset.path} has trajectories of {max(frames, default=0)} "
-                f"frames, and {length} are needed. Generate it with more --frames, or import longer ones."
+                f"frames, and {length} are needed. Generate it with more --frames, or import "
+                "longer ones."
             )
 
     def __len__(self) -> int:

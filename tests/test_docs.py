@@ -4,15 +4,36 @@ from pathlib import Path
 
 import pytest
 
+import cases
+from cases._files.loading import KEYS
+
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
-@pytest.mark.parametrize("page", ["scheme.md", "datasets.md", "models.md"])
+def blocks(page, language="python"):
+    return re.findall(f"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_tutorial_learns_and_recovers_the_viscosity(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("tutorial.md")), names := {})
+    assert names["errors"]["mse5"] < names["errors"]["baseline"]["mse5"]
+    assert names["viscosity"] == pytest.approx(0.01, rel=1e-3)
+    assert {path.name for path in tmp_path.glob("*.png")} == {"vortices.png", "rollout.png"}
+
+
+def test_the_manual_of_case_files_has_a_valid_example_and_every_key(tmp_path):
+    (tmp_path / "flow.yaml").write_text(*blocks("cases.md", "yaml"))
+    assert cases.load(tmp_path / "flow.yaml").lattice().free_slip.any()
+    assert set(KEYS) <= set(re.findall(r"`(\w+)`", (DOCS / "cases.md").read_text("utf-8")))
+
+
+@pytest.mark.parametrize("page", ["datasets.md", "models.md"])
 def test_the_example_runs_and_prints(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (example,) = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+    (example,) = blocks(page)
     exec(example, {})
     printed = capsys.readouterr().out
     assert printed and "nan" not in printed
