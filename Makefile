@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 PROJECT := --editable ".[dev]"
-BENCHMARKS := solver_speed learning_speed inner_loops footprint scaling dataset_times
+BENCHMARKS := solver_speed learning_speed inner_loops footprint scaling dataset_times accurate
 
 .PHONY: demo test lint validate bench interop
 
@@ -21,7 +21,7 @@ demo: $(READY)
 	@echo "The picture is demo/rollout.png"
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

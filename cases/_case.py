@@ -21,7 +21,7 @@ from sph import (
 )
 from sph._errors import require_choice, require_positive
 
-RECIPES = ("published", "transport")
+RECIPES = ("published", "transport", "accurate")
 STEPS_PER_FRAME = 100
 NOISE = 0.25  # of dx: the standard deviation of the noise on the start lattice
 FIT = 2e-3  # a dx this close to one that fits is taken as that one, so 0.0417 means 1/24
@@ -69,22 +69,25 @@ class Case(ABC):
         """The periodic domain, walls included."""
 
     def scheme(self, recipe: str | None = None) -> Scheme:
-        """The settings of a run: "published" as the benchmark was made, or "transport".
+        """The settings of a run: "published", "transport" or "accurate".
 
-        The default is "published", except for a case file, which has its own.
+        The default is "published", as the benchmark was made. A case file has its own.
         """
         recipe = self._default_recipe if recipe is None else recipe
         require_choice("recipe", recipe, RECIPES)
         # The published 3D data has the kernel constant 3 / 359 in place of 1 / 120.
         legacy_kernel = recipe == "published" and self.dim == 3
+        accurate = recipe == "accurate"
         return Scheme(
             box=self.box,
             dx=self.dx,
             dt=self.dt,
             sound_speed=self.sound_speed,
             viscosity=self.viscosity,
-            background_pressure=self.background_pressure,
+            background_pressure=0.0 if accurate else self.background_pressure,
+            density="continuity" if accurate else "summation",
             transport_velocity=recipe == "transport",
+            shifting=accurate,
             kernel_scale=360 / 359 if legacy_kernel else 1.0,
         )
 
@@ -105,11 +108,16 @@ class Case(ABC):
         fluid = particle_type == ParticleType.FLUID
         noise = np.random.default_rng(seed).normal(0, self._noise * self.dx, position[fluid].shape)
         position[fluid] += noise
-        solver = replace(solver, scheme=self._relaxation_scheme(replace(solver.scheme, box=box)))
+        scheme = solver.scheme
+        solver = replace(solver, scheme=self._relaxation_scheme(replace(scheme, box=box)))
         relaxed = relax(solver, _at_rest(position, particle_type)).position[fluid]
         position, particle_type = self._lattice()
         position[particle_type == ParticleType.FLUID] = relaxed
-        return self._state(position, particle_type)
+        state = self._state(position, particle_type)
+        if scheme.shifting:  # or the missing pressure starts a sound wave
+            squeezed = state.density + self._pressure(position) / scheme.sound_speed**2
+            state = replace(state, density=squeezed)
+        return state
 
     def stored(self) -> np.ndarray:
         """Which particles [N] a dataset keeps: the fluid, and the wall layer that touches it."""
@@ -185,6 +193,10 @@ class Case(ABC):
         velocity = np.zeros_like(position)
         velocity[particle_type == ParticleType.MOVING_WALL, 0] = self.speed
         return velocity
+
+    def _pressure(self, position: np.ndarray) -> np.ndarray:
+        """That of the start velocity, where it is known."""
+        return np.zeros(len(position))
 
     def _state(self, position: np.ndarray, particle_type: np.ndarray) -> State:
         velocity = self._velocity(position, particle_type)

@@ -38,6 +38,10 @@ class TaylorGreen(Case):
         u, v = sin[0] * cos[1] * cos[2], -cos[0] * sin[1] * cos[2]
         return np.column_stack([u, v, np.zeros_like(u)])
 
+    def _pressure(self, position: np.ndarray) -> np.ndarray:
+        cos = np.cos(4 * math.pi / self.side * position.T)
+        return (cos[0] + cos[1]) * (-1 / 4 if self.dim == 2 else (cos[2] + 2) / 16)
+
 
 TGV2D = TaylorGreen(
     name="tgv2d",

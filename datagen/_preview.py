@@ -86,7 +86,7 @@ class Preview:
             ),
             ("expected speed U", f"{case.speed:.3g}"),
             ("sound speed", f"{case.sound_speed:.4g}"),
-            ("background pressure", f"{case.background_pressure:.4g}"),
+            ("background pressure", f"{scheme.background_pressure:.4g}"),
             ("scheme", f"{self._plan.recipe}, density by {scheme.density}{surface}"),
             ("solver time step", f"{case.dt:.4g} (stable up to {case._stable_step(case.dx):.4g})"),
             ("frame time step", f"{frame:.4g} ({STEPS_PER_FRAME} solver steps)"),

@@ -63,7 +63,8 @@ class Constants(NamedTuple):
     g_level: float  # above the origin
     g_table: Table
     continuity: bool  # the flags come last, where the cpu engine expects them
-    transport: bool
+    transport: bool  # whether v differs from u, by either method
+    shifting: bool
     surface: bool
     artificial: bool
     tabulated: bool
@@ -98,7 +99,8 @@ def constants(scheme: Scheme, slip: bool = False) -> Constants:
         g_level=force.level - box.origin[force.axis],
         g_table=_table(field, box.size),
         continuity=scheme.density == "continuity",
-        transport=bool(scheme.transport_velocity),
+        transport=bool(scheme.transport_velocity or scheme.shifting),
+        shifting=bool(scheme.shifting),
         surface=bool(scheme.free_surface) and scheme.density == "continuity",
         artificial=scheme.artificial_viscosity is not None,
         tabulated=isinstance(given, ForceField),

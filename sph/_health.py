@@ -19,7 +19,12 @@ def raise_if_blown_up(scheme: Scheme, before: State, after: State, tripped: bool
     if finite and not tripped and (after.density > 0).all():
         return
     with np.errstate(all="ignore"):
-        shift = 0.5 * scheme.dt * scheme.transport_velocity * after.transport_acceleration
+        shift = (
+            0.5
+            * scheme.dt
+            * (scheme.transport_velocity or scheme.shifting)
+            * after.transport_acceleration
+        )
         speed = np.linalg.norm((after.velocity + shift).astype(float), axis=1)
         broken = ~np.isfinite(speed + after.density + after.acceleration.sum(axis=1))
     if tripped and np.isfinite(speed).all():
@@ -50,7 +55,7 @@ def _likely_cause(scheme: Scheme, before: State, after: State, particle: int) ->
         )
     if scheme.dt > 1.1 * limit:
         return f"dt = {scheme.dt:.3g} is above the stable step. Use dt <= {limit:.3g}."
-    if scheme.density == "continuity" and not scheme.free_surface:
+    if scheme.density == "continuity" and not (scheme.free_surface or scheme.shifting):
         return "spray collapsed under tension. If the flow has a free surface, set free_surface."
     walls = after.position[after.particle_type != ParticleType.FLUID]
     with np.errstate(all="ignore"):

@@ -16,7 +16,12 @@ def relax(solver: Solver, state: State, steps: int = 1000) -> State:
     All phases count as the first.
     """
     quiet = replace(
-        solver.scheme, transport_velocity=True, body_force=None, density="summation", phases=()
+        solver.scheme,
+        transport_velocity=True,
+        body_force=None,
+        density="summation",
+        phases=(),
+        shifting=False,
     )
     at_rest = State(
         position=state.position,

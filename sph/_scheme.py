@@ -42,6 +42,8 @@ class Scheme:
     `viscosity` is the dynamic one. `kernel_scale` multiplies the normalised quintic kernel.
     `free_surface` keeps spray from collapsing or entering walls, and confines the transport
     velocity to the bulk of the fluid. It goes with continuity: summation cannot hold a surface.
+    `shifting` takes the place of the transport velocity, and dissipates far less. It needs
+    continuity, and adds density diffusion.
 
     The scheme's own density, viscosity and sound speed are those of phase 0. `phases` are the
     phases from 1 on. They have the same bulk modulus, so sound is faster in a lighter one.
@@ -61,6 +63,7 @@ class Scheme:
     kernel_scale: float = 1.0
     free_surface: bool = False
     phases: tuple[Phase, ...] = ()
+    shifting: bool = False
 
     def __post_init__(self) -> None:
         for name in ("dx", "dt", "sound_speed", "reference_density", "kernel_scale"):
@@ -68,6 +71,8 @@ class Scheme:
         _require_viscosity(self.viscosity)
         object.__setattr__(self, "phases", tuple(self.phases))
         require_choice("density", self.density, ("summation", "continuity"))
+        if self.shifting and (self.transport_velocity or self.density != "continuity"):
+            raise SphlabError('shifting needs density="continuity", and no transport_velocity.')
         if self.body_force and self.body_force.dim != self.box.dim:
             raise SphlabError(f"body_force must have {self.box.dim} components, like the box.")
 

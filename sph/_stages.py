@@ -9,6 +9,7 @@ ends all its sums before it finishes any particle, except in WALLS, which reads 
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sph import _shifting as shifting
 from sph import _surface as surface
 from sph import _terms as terms
 from sph._constants import Constants
@@ -80,16 +81,21 @@ def density_start(i: Value) -> Sums:
 
 
 def density_add(k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums) -> Sums:
-    total, walls, spread = s
+    total, kernel, spread = s
     if not k.continuity:
-        return total + w, walls, spread
+        return total + w, kernel, spread
     total = total + terms.compression(i, j, r_ij) * f
     if k.surface:
-        walls = walls + (1.0 - j.is_fluid) * w
-    if k.surface and k.transport:
+        kernel = kernel + (1.0 - j.is_fluid) * w
+    elif k.shifting:
+        kernel = kernel + w
+    if k.shifting:
+        total = total + terms.density_diffusion(k, i, j, r_ij) * f
+    elif k.surface and k.transport:
         total = total + surface.transport_compression(k, i, j, r_ij) * f
+    if k.surface and k.transport:
         spread = spread + j.volume * dot(r_ij, r_ij) * f
-    return total, walls, spread
+    return total, kernel, spread
 
 
 def density_add_both(
@@ -99,20 +105,22 @@ def density_add_both(
 
 
 def density_in_use(k: Constants) -> int:
-    return 1 + k.surface + (k.surface and k.transport)
+    return 1 + (k.surface or k.shifting) + (k.surface and k.transport)
 
 
 def density_finish(k: Constants, i: Value, s: Sums) -> None:
-    total, walls, spread = s
+    total, kernel, spread = s
     if k.continuity:
         rho = i.density + k.dt * terms.gradient_scale(k) * total * i.density
     else:
         rho = k.mass * k.sigma * total
     if k.surface:
-        least = surface.least_density(k, walls)
+        least = surface.least_density(k, kernel)
         rho = if_positive(least - rho, least, rho)  # in this order, NaN stays NaN
         i.spray_viscosity = surface.spray_viscosity(k, rho, least)
         i.exposure = surface.exposure(k, -terms.gradient_scale(k) * spread)
+    elif k.shifting:
+        rho = shifting.anchored(k, rho, kernel)
     set_density(k, i, rho, terms.pressure(k, rho))
 
 
@@ -123,7 +131,7 @@ def wall_start(i: Value) -> Sums:
 
 def wall_add(k: Constants, i: Value, j: Value, r_ij: Value, w: Value, f: Value, s: Sums) -> Sums:
     total, p, moment, u, drift = s
-    if k.transport:
+    if k.transport and not k.shifting:
         drift = drift + w * j.drift
     rho = j.inertia * j.density if k.phases else j.density
     return total + w, p + w * j.pressure, moment + w * rho * r_ij, u + w * j.velocity, drift
@@ -158,16 +166,19 @@ def pull(k: Constants, i: Value, j: Value, r_ij: Value) -> Value:
         push = push - inertia * terms.artificial_viscosity(k, i, j, r_ij, u_ij)
     if k.surface:
         shear = shear + inertia * (i.spray_viscosity + j.spray_viscosity) * u_ij
-    if k.transport:
+    if k.transport and not k.shifting:
         shear = shear + inertia * terms.transport_stress(i, r_ij)
         shear = shear + inertia * terms.transport_stress(j, r_ij)
     return shear - push * r_ij
 
 
 def pulled(
-    k: Constants, j: Value, r_ij: Value, f: Value, c_ij: Value, force: Value, s: Sums
+    k: Constants, i: Value, j: Value, r_ij: Value, f: Value, c_ij: Value, force: Value, s: Sums
 ) -> Sums:
+    """The sums of `i`. For the second of a pair, r_ij and `force` stay, and C_ij changes sign."""
     a, b, exposed = s
+    if k.shifting:
+        force = force + shifting.advection(k, i, j, r_ij)
     if k.transport:
         b = multiply_add(c_ij, r_ij, b)
     if k.surface and k.transport:
@@ -176,14 +187,15 @@ def pulled(
 
 
 def momentum_add(k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Value, s: Sums) -> Sums:
-    return pulled(k, j, r_ij, f, terms.pair_weight(i, j) * f, pull(k, i, j, r_ij), s)
+    return pulled(k, i, j, r_ij, f, terms.pair_weight(i, j) * f, pull(k, i, j, r_ij), s)
 
 
 def momentum_add_both(
     k: Constants, i: Value, j: Value, r_ij: Value, w: None, f: Value, s: Sums, t: Sums
 ) -> tuple[Sums, Sums]:
     c_ij, force = terms.pair_weight(i, j) * f, pull(k, i, j, r_ij)
-    return pulled(k, j, r_ij, f, c_ij, force, s), pulled(k, i, r_ij, f, -1.0 * c_ij, force, t)
+    of_i = pulled(k, i, j, r_ij, f, c_ij, force, s)
+    return of_i, pulled(k, j, i, r_ij, f, -1.0 * c_ij, force, t)
 
 
 def momentum_in_use(k: Constants) -> int:
@@ -193,7 +205,7 @@ def momentum_in_use(k: Constants) -> int:
 def momentum_finish(k: Constants, i: Value, s: Sums) -> None:
     scale = terms.gradient_scale(k)
     i.acceleration = scale * ((1.0 / i.inertia) * s[0] if k.phases else s[0]) + i.force
-    b = scale * (k.p_bg - k.rho0 * k.c0 * k.c0) * s[1]
+    b = scale * (shifting.shift_scale(k) if k.shifting else k.p_bg - k.rho0 * k.c0 * k.c0) * s[1]
     i.transport_acceleration = surface.shelter(k, i.exposure, s[2]) * b if k.surface else b
 
 

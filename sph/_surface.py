@@ -11,7 +11,7 @@ particles, and `shelter` turns b off around them.
 
 from sph._constants import Constants
 from sph._ops import Value, dot, if_positive
-from sph._terms import positive
+from sph._terms import density_diffusion, positive
 
 
 def clipped(x: Value) -> Value:
@@ -51,16 +51,9 @@ def shelter(k: Constants, own: Value, nearby: Value) -> Value:
 
 
 def transport_compression(k: Constants, i: Value, j: Value, r_ij: Value) -> Value:
-    """What the transport velocity adds to the `compression` of the continuity equation:
+    """What the transport velocity adds to the `compression` of the continuity equation.
 
-        V_j (v - u)_ij . r_ij + 2 delta h c0 V_j (rho_i - rho_j - rho0 g . r_ij / c0^2) / rho_i
-
-    Without the first part the fluid swells. The second, over fluid pairs and with delta = 0.1, is
-    the density diffusion of delta-SPH less its hydrostatic share: it removes the first one's noise.
+    Without V_j (v - u)_ij . r_ij the fluid swells. The diffusion removes the noise of that term.
     """
     moved = j.volume * dot(i.drift - j.is_fluid * j.drift, r_ij)
-    hydrostatic = k.rho0 / (k.c0 * k.c0) * dot(i.force, r_ij)
-    if k.phases:
-        hydrostatic = 0.5 * (i.inertia + j.inertia) * hydrostatic
-    excess = j.volume - i.volume - j.volume * i.volume * hydrostatic
-    return moved + 0.2 * k.h * k.c0 * j.is_fluid * excess
+    return moved + density_diffusion(k, i, j, r_ij)

@@ -93,6 +93,18 @@ def compression(i: Value, j: Value, r_ij: Value) -> Value:
     return j.volume * dot(i.velocity - j.velocity, r_ij)
 
 
+def density_diffusion(k: Constants, i: Value, j: Value, r_ij: Value) -> Value:
+    """2 delta h c0 V_j (rho_i - rho_j - rho0 g . r_ij / c0^2) / rho_i, to add to `compression`.
+
+    That of delta-SPH with delta = 0.1, over fluid pairs and less its hydrostatic share.
+    """
+    hydrostatic = k.rho0 / (k.c0 * k.c0) * dot(i.force, r_ij)
+    if k.phases:
+        hydrostatic = 0.5 * (i.inertia + j.inertia) * hydrostatic
+    excess = j.volume - i.volume - j.volume * i.volume * hydrostatic
+    return 0.2 * k.h * k.c0 * j.is_fluid * excess
+
+
 def pair_pressure(k: Constants, i: Value, j: Value) -> Value:
     """p_ij = (rho_j p_i + rho_i p_j) / (rho_i + rho_j) [2012].
 

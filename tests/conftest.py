@@ -51,8 +51,9 @@ def small_run(small_dataset, tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def compile_once(tmp_path_factory):
-    """Many tests compile the same tiny model, and so do the commands that they start."""
-    folder = str(tmp_path_factory.mktemp("compiled"))
+    """Many tests compile the same tiny model, and so do other workers and the commands."""
+    base = tmp_path_factory.getbasetemp()
+    folder = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled")
     for key, value in (
         ("jax_compilation_cache_dir", folder),
         ("jax_persistent_cache_min_compile_time_secs", 0.1),

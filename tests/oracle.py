@@ -29,7 +29,8 @@ def step(scheme, state):
     b = 0 if state.transport_acceleration is None else state.transport_acceleration
 
     u = state.velocity.astype(float) + dt * a * moves
-    v = u + scheme.transport_velocity * dt / 2 * b * moves
+    drifting = scheme.transport_velocity or scheme.shifting
+    v = u + drifting * dt / 2 * b * moves
     r = state.position.astype(float) + dt * v
     r = np.where(periodic, origin + (r - origin) % size, r)
     r_ij = r[:, None] - r[None]
@@ -47,13 +48,14 @@ def step(scheme, state):
     rho = state.density.astype(float)
     spray, shelter = np.zeros_like(rho), np.ones_like(rho)
     if scheme.density == "continuity":
-        shifted = scheme.free_surface and scheme.transport_velocity
-        mover = v if shifted else u
+        transported = scheme.free_surface and scheme.transport_velocity
+        mover = v if transported else u
         rate = rho[:, None] * ((mover[:, None] - mover[None]) * r_ij).sum(-1)
-        if shifted:
+        if transported or scheme.shifting:
             weight = (rest[:, None] + rest[None]) / 2 * (g[:, None] * r_ij).sum(-1)
             excess = (rho / rest)[:, None] - (rho / rest)[None] - weight / bulk
             rate += 2 * 0.1 * h * scheme.sound_speed * rest[:, None] * excess * fluid[None]
+        if scheme.free_surface and drifting:
             div_r = -(m / rho[None] * f * distance**2).sum(1)
             exposure = np.interp(div_r / dim, [0.75, 0.85], [1, 0]) * fluid
             f_at_2h = scheme.kernel_scale * kernel(np.array([2 * h]), h, dim)[1]
@@ -65,6 +67,8 @@ def step(scheme, state):
             rho = np.maximum(rho, least)
             trouble = np.maximum(0.9 - rho / rest, 0) + np.maximum(least / rest - 1, 0)
             spray = np.interp(trouble, [0, 0.05], [0, 0.1 * h * scheme.sound_speed]) * fluid
+        elif scheme.shifting:
+            rho += 0.003 * dt * scheme.sound_speed / h * (m * w.sum(1) - rho)
     else:
         rho = m * w.sum(1)
     p = bulk * (rho / rest - 1) + p_bg
@@ -89,6 +93,10 @@ def step(scheme, state):
     stress = np.einsum("i,ia,ib->iab", packing, seen_u, seen_v - seen_u)
     convected = np.einsum("ijab,ijb->ija", stress[:, None] + stress[None], r_ij) / 2
     convected *= rest_ij[..., None]
+    if scheme.shifting:
+        convected = (
+            -(rho[:, None] / 2 * fluid * np.einsum("ia,ija->ij", v - u, r_ij))[..., None] * u_ij
+        )
     eta_ij = 2 * eta[:, None] * eta_j / np.maximum(eta[:, None] + eta_j, 1e-300)
     if state.free_slip is not None:
         eta_ij[:, wall & state.free_slip] = 0
@@ -99,7 +107,8 @@ def step(scheme, state):
         pi *= rest_ij / rest[:, None]
         pi /= (packing[:, None] + packing) / 2 * (distance**2 + 0.01 * h**2)
         a += ((pi * fluid[None])[..., None] * r_ij).sum(1)
-    b = shelter[:, None] * (p_bg - bulk) * (c[..., None] * r_ij).sum(1) * (rest / rho0)[:, None]
+    strength = -0.5 * h**2 * rho0 / dt**2 if scheme.shifting else p_bg - bulk
+    b = shelter[:, None] * strength * (c[..., None] * r_ij).sum(1) * (rest / rho0)[:, None]
     return replace(
         state,
         position=r,

@@ -58,7 +58,7 @@ def test_the_file_becomes_particles_and_a_scheme(load):
         1e-3,
         (0, -9.81),
     )
-    assert scheme.free_surface and scheme.transport_velocity
+    assert scheme.free_surface and scheme.shifting
     assert case.speed == pytest.approx(np.sqrt(2 * 9.81 * 0.6), rel=0.1)
     assert case.sound_speed == pytest.approx(10 * case.speed)
     assert 0.9 < case.dt / sph.stable_time_step(scheme, case.speed) <= 1
@@ -93,7 +93,7 @@ def test_encodings_and_line_ends(encoding, load):
 @pytest.mark.parametrize(
     "line",
     [
-        *("dt: 1e-3", "speed: 3", "sound_speed: 50", "background_pressure: 0", "density: 2"),
+        *("dt: 1e-3", "speed: 3", "sound_speed: 50", "background_pressure: 2", "density: 2"),
         *("velocity: [x, 0]", "periodic: x", "walls: free-slip", "free_surface: true", "noise: 0"),
         *("recipe: published", "trajectories: 5", "frames: 9", "duration: 1", "warmup: 2"),
         "title: A tank",

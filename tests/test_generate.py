@@ -31,6 +31,7 @@ def test_frames_are_every_100th_step_in_the_published_format(name, tmp_path):
     size = {"frames": 11} if single else SIZE
     datagen.generate(case, tmp_path, warmup=2, **size)
 
+    case = case.drawn(0)
     solver, stored, state, expected = sph.Solver(case.scheme()), case.stored(), case.start(0), []
     for _ in range(2 + size["frames"]):
         expected.append(state.position[stored])
@@ -40,7 +41,8 @@ def test_frames_are_every_100th_step_in_the_published_format(name, tmp_path):
         with h5py.File(tmp_path / f"{split}.h5") as file:
             assert list(file) == ["00000"]
             assert file["00000/position"].dtype == "float32"
-            np.testing.assert_array_equal(file["00000/particle_type"], state.particle_type[stored])
+            kind = state.particle_type + (0 if state.phase is None else 4 * state.phase)
+            np.testing.assert_array_equal(file["00000/particle_type"], kind[stored])
             found.append(file["00000/position"][:])
     np.testing.assert_array_equal(np.concatenate(found), expected[2:])
     forced = {"force.py"} if case.scheme().body_force else set()

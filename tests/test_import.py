@@ -9,13 +9,7 @@ import numpy as np
 import psutil
 import pytest
 from click.testing import CliRunner
-
-import datagen
-import learn
-from datagen._commands.importing import command
-from datagen._import.spacing import spacing
-from sph import SphlabError
-from tests.import_support import (
+from import_support import (
     SPLITS,
     Imported,
     assert_refused,
@@ -25,7 +19,13 @@ from tests.import_support import (
     objects,
     record,
 )
-from tests.support import assert_one_error, digests, run
+from support import assert_one_error, digests, run
+
+import datagen
+import learn
+from datagen._commands.importing import command
+from datagen._import.spacing import spacing
+from sph import SphlabError
 
 
 @pytest.fixture

@@ -10,10 +10,7 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
-
-import datagen
-from datagen._import.readers import arrays, pickles
-from tests.import_support import (
+from import_support import (
     SPLITS,
     assert_refused,
     checked,
@@ -28,6 +25,9 @@ from tests.import_support import (
     write_vtk,
     write_zip,
 )
+
+import datagen
+from datagen._import.readers import arrays, pickles
 
 TYPES = np.array([3, 5, 5, 7, 6, 5, 5, 5, 5])
 RECORD = record(example(drift(), TYPES))

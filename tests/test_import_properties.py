@@ -7,13 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-from datagen._import import sources
-from datagen._import.particle_types import label
-from datagen._import.spool import Stretch, spool
-from datagen._import.stated import PERIODIC_KEY, read_config, read_metadata
-from sph import SphlabError
-from tests.import_support import (
+from import_support import (
     damaged,
     damages,
     drift,
@@ -29,6 +23,12 @@ from tests.import_support import (
     write_vtk,
     write_zip,
 )
+
+from datagen._import import sources
+from datagen._import.particle_types import label
+from datagen._import.spool import Stretch, spool
+from datagen._import.stated import PERIODIC_KEY, read_config, read_metadata
+from sph import SphlabError
 
 
 def tfrecord(folder, position, types):

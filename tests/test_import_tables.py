@@ -4,9 +4,7 @@ import re
 
 import numpy as np
 import pytest
-
-from datagen._import.readers import columns
-from tests.import_support import (
+from import_support import (
     assert_refused,
     drift,
     imported,
@@ -14,6 +12,8 @@ from tests.import_support import (
     table,
     write_csv_series,
 )
+
+from datagen._import.readers import columns
 
 POSITION, TYPES = drift(9, 3) - 0.5, [0, 1, 0]
 TEXT = long_table(POSITION, TYPES)

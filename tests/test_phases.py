@@ -28,10 +28,13 @@ EVERYTHING = {
 }
 
 
-def test_all_terms_follow_the_oracle(engine):
+@pytest.mark.parametrize(
+    ("recipe", "engine"), [("accurate", "cpu"), ("accurate", "jax"), ("transport", "cpu")]
+)
+def test_all_terms_follow_the_oracle(recipe, engine, quick_compilation):
     case = cases.load(EVERYTHING)
-    scheme, start = case.scheme(), shaken(case)
-    assert scheme.free_surface and scheme.transport_velocity and len(scheme.phases) == 2
+    scheme, start = case.scheme(recipe), shaken(case)
+    assert scheme.free_surface and len(scheme.phases) == 2
     expected = oracle.advance(scheme, start, 30)
     result = sph.Solver(scheme, engine=engine, precision=64).advance(start, 30)
     fluid = start.particle_type == 0
@@ -56,7 +59,7 @@ def test_two_phases_conserve_momentum():
     regions = [{"density": 5, "viscosity": 0.1}, {"where": "x + y < 1", "viscosity": 0.01}]
     case = cases.load({"box": [1, 1], "periodic": True, "dx": 0.1, "fluid": regions, "speed": 1})
     start = shaken(case)
-    end = sph.Solver(case.scheme(), precision=64).advance(start, 200)
+    end = sph.Solver(case.scheme("transport"), precision=64).advance(start, 200)
     assert np.abs(end.velocity - start.velocity).max() > 0.3
     np.testing.assert_allclose(start.density @ end.velocity, start.density @ start.velocity)
 

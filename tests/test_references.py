@@ -8,7 +8,7 @@ import pytest
 import cases
 import sph
 from validation import _cavity, _dam_break, _published, _spectral
-from validation._channel import NU, Couette, Poiseuille
+from validation._channel import NU, Couette, Poiseuille, TwoLayers
 from validation._run import Run
 from validation._taylor_green import TaylorGreen3D
 
@@ -21,6 +21,15 @@ def test_the_series_solve_the_diffusion_equation(flow, force, top):
     np.testing.assert_allclose(rate[1:-1], force + NU * np.diff(u, 2) / y[1] ** 2, atol=0.1)
     np.testing.assert_allclose(u[[0, -1]], [0, top], atol=1e-12)
     np.testing.assert_allclose(flow.exact(y[:180], 1e-6), 0, atol=2e-3)
+
+
+def test_the_two_layers_balance_their_weight_with_one_shear_stress():
+    y = np.linspace(0, 1, 201)
+    u, middle = TwoLayers.exact(y, 1.0), (y[1:] + y[:-1]) / 2
+    stress = np.where(middle < 0.5, 200, 50) * np.diff(u) / y[1]
+    mass_below = np.interp(middle, (0, 0.5, 1), (0, 1, 1.5))
+    assert np.ptp(stress + 1000 * mass_below) < 1e-6
+    assert (u[0], u[-1], u.max()) == pytest.approx((0, 0, TwoLayers.peak))
 
 
 def test_the_spectral_solver_gives_the_exact_decay_of_a_plane_vortex():
@@ -47,9 +56,11 @@ def curve(external, name):
 
 
 @pytest.mark.parametrize(("name", "along"), [("u", "y"), ("v", "x")])
-def test_the_cavity_table_is_that_of_ghia(name, along, external):
+@pytest.mark.parametrize(("check", "re"), [(_cavity.Cavity(), 100), (_cavity.FastCavity(), 1000)])
+def test_the_cavity_table_is_that_of_ghia(name, along, check, re, external):
     theirs = np.sort(curve(external, f"ghia1982_{name}"), order=along)[1:-1]
-    np.testing.assert_allclose(_cavity.REFERENCE[name], [theirs[along], theirs[f"{name}_re100"]])
+    np.testing.assert_allclose(check.reference[name], [theirs[along], theirs[f"{name}_re{re}"]])
+    assert check.case().viscosity == 1 / re
 
 
 def test_the_dam_break_tables_lie_on_their_curves(external):

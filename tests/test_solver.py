@@ -18,6 +18,7 @@ from sph._constants import constants
 
 SETUPS = [(name, "published") for name in BENCHMARK]
 SETUPS += [("tgv3d", "transport"), ("ldc2d", "transport"), ("dam2d", "transport")]
+SETUPS += [("ldc2d", "accurate"), ("tgv3d", "accurate")]
 
 
 def coarse(name):

@@ -125,13 +125,14 @@ def test_the_report_stands_alone_and_tells_the_truth_about_the_vortex(tmp_path):
     assert [(r["recipe"], r["limit"], r["passed"], r["agrees_with_physics"]) for r in rows] == [
         ("published", 0.60, True, False),
         ("transport", 0.17, True, False),
+        ("accurate", 0.02, True, True),
     ]
-    assert [row["value"] for row in rows] == pytest.approx([0.57, 0.14], abs=0.025)
+    assert [row["value"] for row in rows] == pytest.approx([0.57, 0.14, 0], abs=0.025)
     assert printed.count("differs") == 2
     page = (tmp_path / "report" / "report.html").read_text("utf-8")
     addresses = Addresses(page)
     assert all(x.startswith("data:") or x in addresses.ids for x in addresses.found)
-    assert sum(x.startswith("data:image/png") for x in addresses.found) == 3
+    assert sum(x.startswith("data:image/png") for x in addresses.found) == 4
     assert not re.search(r"url\(|@import|<script", page)
     assert re.search(r"published: of its true energy, the vortex has 4\d % at t = 2", page)
     assert "sphvalidate tgv2d --quick --engine cpu" in page
@@ -174,6 +175,7 @@ def test_the_fitted_order_is_the_exponent():
     [
         ("poiseulle", "Did you mean poiseuille?"),
         ("ldc3d", "The checks are"),
+        ("tgv2d-order --recipe transport", "a check of accurate"),
         ("--recipe best", "--recipe"),
         ("--out file/below", "Cannot write to"),
     ],

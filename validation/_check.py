@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import cases
+from cases._case import RECIPES
 from validation._figures import Plot
 from validation._run import Run
 
@@ -44,13 +46,19 @@ class Check(ABC):
     A reference holds its own constants. If it read them from the case, a wrong one would pass.
     """
 
-    name: str  # also that of the case
+    name: str
+    case_name = ""  # if it is not the name
     method: str
     citation: str
     measures: tuple[Measure, ...]
     end: float  # the time to simulate
     precision = 32
     study = Study()
+    recipes: tuple[str, ...] = RECIPES  # that have limits here
+    in_quick = in_full = True  # whether it runs without being named
+
+    def case(self) -> cases.Case:
+        return cases.get(self.case_name or self.name)
 
     @abstractmethod
     def observe(self, run: Run) -> Record:

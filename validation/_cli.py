@@ -28,8 +28,9 @@ from cases._common.terminal import print_table, progress_bar, run_command
 def _sphvalidate(out: Path, **options: Any) -> None:
     """Check the solver against exact solutions and the literature, and write a report.
 
-    CHECK is poiseuille, couette, hydrostatic, tgv2d, tgv3d, rpf2d, ldc2d or dam2d; the default is
-    all of them. The exit status is 1 if a check fails.
+    CHECK is poiseuille, couette, twolayer, hydrostatic, tgv2d, tgv3d, rpf2d, ldc2d, dam2d,
+    tgv2d-order or ldc2d-re1000. The default is all but the last, and with --quick all but the last
+    two. The exit status is 1 if a check fails.
     """
     from sph import SphlabError
     from validation import validate

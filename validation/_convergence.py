@@ -1,14 +1,23 @@
-"""How a check's error falls with the particle spacing."""
+"""How a check's error falls with the particle spacing, and with the time spent on it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.ticker import LogLocator, NullFormatter
 
+from sph import BlowUpError
 from validation._check import Check
-from validation._figures import RECIPE_STYLES, Plot, finished, panel
-from validation._suite import Outcomes, Suite
+from validation._figures import (
+    RECIPE_STYLES,
+    Plot,
+    cell_labels,
+    finished,
+    mark_cells,
+    mark_log,
+    panel,
+)
+from validation._order import order
+from validation._suite import SECONDS, Outcomes, Suite
 from validation._verdicts import values_of
 
 
@@ -18,35 +27,42 @@ class Series:
     recipe: str
     dx: Sequence[float]
     errors: Sequence[float]
+    seconds: Sequence[float] = ()
 
     @property
     def order(self) -> float:
-        """The slope of log error over log dx, by least squares; NaN if a run failed."""
-        if not (np.greater(self.errors, 0)).all():
-            return np.nan
-        return float(np.polyfit(np.log(self.dx), np.log(self.errors), 1)[0])
+        return order(np.array(self.dx), np.array(self.errors))
 
     @property
     def labels(self) -> list[str]:
-        return [f"1/{round(1 / dx)}" for dx in self.dx]
+        return cell_labels(self.dx)
 
 
 def study(suite: Suite, check: Check, outcomes: Outcomes) -> list[Series]:
     return [
-        Series(check.name, recipe, [j.dx for j in jobs], [values_of(j, outcomes)[0] for j in jobs])
-        for recipe in suite.recipes
+        Series(
+            check.name,
+            recipe,
+            [job.dx for job in jobs],
+            [values_of(job, outcomes)[0] for job in jobs],
+            [np.nan if isinstance(x := outcomes[job], BlowUpError) else x[SECONDS] for job in jobs],
+        )
+        for recipe in suite.recipes_of(check)
         if (jobs := suite.studied(check, recipe))
     ]
 
 
-def plot(series: Sequence[Series]) -> Plot:
-    axes = panel(xlabel="dx", ylabel="error", xscale="log", yscale="log", title=series[0].name)
+def plots(series: Sequence[Series]) -> list[Plot]:
+    name, looks = series[0].name, {"ylabel": "error", "xscale": "log", "yscale": "log"}
+    by_dx, by_time = (panel(xlabel=x, title=name, **looks) for x in ("dx", "seconds of computing"))
     for line in series:
+        style = RECIPE_STYLES[line.recipe]
         label = f"{line.recipe}, order {line.order:.2f}"
-        axes.plot(line.dx, line.errors, "o-", c=RECIPE_STYLES[line.recipe]["color"], label=label)
-    axes.set_xticks(series[0].dx, series[0].labels)
-    axes.set_xticks([], minor=True)
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(NullFormatter())
-    return finished(axes, "convergence", f"The error of {series[0].name} against dx.")
+        by_dx.plot(line.dx, line.errors, "o-", c=style["color"], label=label)
+        by_time.plot(line.seconds, line.errors, "o-", **style)
+    mark_cells(by_dx, series[0].dx)
+    mark_log(by_time.xaxis, by_time.yaxis)
+    return [
+        finished(by_dx, "convergence", f"The error of {name} against dx."),
+        finished(by_time, "cost", f"The same errors of {name} against the time of their runs."),
+    ]

@@ -1,15 +1,19 @@
 """The look that the report's plots share."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 RECIPE_STYLES: dict[str, dict[str, Any]] = {
     "published": {"color": "#d55e00", "label": "published"},
     "transport": {"color": "#0072b2", "label": "transport"},
+    "accurate": {"color": "#009e73", "label": "accurate"},
 }
 REFERENCE_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.1, "zorder": 3}
 REFERENCE_POINTS: dict[str, Any] = REFERENCE_LINE | {
@@ -40,6 +44,25 @@ def panel(**settings: Any) -> Axes:
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def mark_log(*scales: Axis) -> None:
+    for axis in scales:
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if high < 20 * low else (1, 3)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
+
+
+def cell_labels(dx: Iterable[float]) -> list[str]:
+    return [f"1/{round(1 / x)}" for x in dx]
+
+
+def mark_cells(axes: Axes, dx: Iterable[float]) -> None:
+    """Label a logarithmic plot of an error against these spacings."""
+    axes.set_xticks(list(dx), cell_labels(dx))
+    axes.set_xticks([], minor=True)
+    mark_log(axes.yaxis)
 
 
 def finished(axes: Axes, name: str, caption: str, **legend: Any) -> Plot:

@@ -1,14 +1,15 @@
 """The checks by name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from cases._common.reading import did_you_mean
 from sph import SphlabError
-from validation._cavity import Cavity
+from validation._cavity import Cavity, FastCavity
 from validation._channel import Couette, Poiseuille, TwoLayers
 from validation._check import Check
 from validation._dam_break import DamBreak
 from validation._hydrostatic import Hydrostatic
+from validation._order import TaylorGreenOrder
 from validation._reverse_poiseuille import ReversePoiseuille
 from validation._taylor_green import TaylorGreen2D, TaylorGreen3D
 
@@ -17,12 +18,13 @@ CHECKS = {
     for check in (
         *(Poiseuille(), Couette(), TwoLayers(), Hydrostatic()),
         *(TaylorGreen2D(), TaylorGreen3D(), ReversePoiseuille(), Cavity(), DamBreak()),
+        *(TaylorGreenOrder(), FastCavity()),
     )
 }
 
 
-def chosen(names: Iterable[str]) -> list[Check]:
-    """The checks of these names, in any letter case; all of them for none."""
+def chosen(names: Iterable[str], recipes: Sequence[str], quick: bool) -> list[Check]:
+    """The checks of these names, in any letter case; for none, the usual ones of the recipes."""
     wanted = [name.lower() for name in names]
     for name in wanted:
         if name not in CHECKS:
@@ -30,4 +32,9 @@ def chosen(names: Iterable[str]) -> list[Check]:
             raise SphlabError(
                 f"There is no check {name!r}.{guess} The checks are {', '.join(CHECKS)}."
             )
-    return [check for name, check in CHECKS.items() if name in wanted or not wanted]
+        if not set(CHECKS[name].recipes) & set(recipes):
+            raise SphlabError(f"{name} is a check of {CHECKS[name].recipes[0]}. Use that --recipe.")
+    if wanted:
+        return [check for name, check in CHECKS.items() if name in wanted]
+    usual = (x for x in CHECKS.values() if (x.in_quick if quick else x.in_full))
+    return [check for check in usual if set(check.recipes) & set(recipes)]

@@ -46,26 +46,26 @@ class Section:
     findings: list[str]
     images: list[Image]
     series: list[_convergence.Series]
-    series_image: Image | None
+    series_images: list[Image]
 
 
 def section(suite: Suite, check: Check, outcomes: Outcomes) -> Section:
     def image(plot: Plot) -> Image:
         return Image(f"{check.name}-{plot.name}.png", plot.caption, plot.png())
 
-    first = {recipe: outcomes[suite.judged(check, recipe)[0]] for recipe in suite.recipes}
+    first = {recipe: outcomes[suite.judged(check, recipe)[0]] for recipe in suite.recipes_of(check)}
     records = {recipe: x for recipe, x in first.items() if not isinstance(x, BlowUpError)}
     series = _convergence.study(suite, check, outcomes)
     finished = [line for line in series if any(error > 0 for error in line.errors)]
     return Section(
         check=check,
-        case=cases.get(check.name),
+        case=check.case(),
         command=_command(suite, check),
         verdicts=list(verdicts(suite, check, outcomes)),
         findings=list(check.findings(records)),
         images=[image(plot) for plot in check.plots(records)] if records else [],
         series=series,
-        series_image=image(_convergence.plot(finished)) if finished else None,
+        series_images=[image(plot) for plot in _convergence.plots(finished)] if finished else [],
     )
 
 
@@ -96,7 +96,7 @@ def write(folder: Path, suite: Suite, sections: Sequence[Section]) -> None:
         today=date.today(),
     )
     with writing_to(folder):
-        for image in (x for part in sections for x in (*part.images, part.series_image) if x):
+        for image in (x for part in sections for x in (*part.images, *part.series_images)):
             write_atomically(folder / FIGURES / image.file_name, image.png)
         write_atomically(folder / PAGE, page.encode())
         write_json(folder / DATA, [verdict.as_data() for verdict in rows])

@@ -19,7 +19,9 @@ class ReversePoiseuille(Check):
         "to 10, when less than 0.1 % of the start-up is left."
     )
     citation = "The exact laminar solution: two parabolas with the peak g / 8ν = 1.25."
-    measures = (Measure("Relative L2 error of u", {"published": 0.18, "transport": 0.08}),)
+    measures = (
+        Measure("Relative L2 error of u", {"published": 0.18, "transport": 0.08, "accurate": 0.02}),
+    )
     end = 10.0
     study = Study(full=(20, 40, 80))
 

@@ -1,6 +1,7 @@
 """One simulation of a check, and the fields that it gives."""
 
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -29,6 +30,7 @@ class Run:
     seed: int
     stop: threading.Event = field(default_factory=threading.Event)
     steps_done: int = 0
+    _step_seconds: list[float] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         lattice = self.case.lattice()
@@ -44,14 +46,21 @@ class Run:
     def states(self, times: Iterable[float]) -> Iterator[State]:
         """The states at the steps nearest to these rising times."""
         state = self.case.start(self.seed, self.solver)
-        for time in times:
-            while (steps := min(round(time / self.case.dt) - self.steps_done, FRAME)) > 0:
+        for end in times:
+            while (steps := min(round(end / self.case.dt) - self.steps_done, FRAME)) > 0:
                 if self.stop.is_set():
                     raise Stopped
+                began = time.perf_counter()
                 state = self.solver.advance(state, steps)
+                self._step_seconds.append((time.perf_counter() - began) / steps)
                 self.case._require_contained(state)
                 self.steps_done += steps
             yield state
+
+    @property
+    def seconds(self) -> float:
+        """What the steps so far have cost. The median leaves out compilation."""
+        return float(np.median(self._step_seconds or 0)) * self.steps_done
 
     def positions(self, state: State) -> np.ndarray:
         return state.position[self.fluid] - self._origin

@@ -6,13 +6,13 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import cases
 from sph import BlowUpError, Solver
 from validation._check import Check, Record
 from validation._run import Run
 
 Progress = Callable[[float], None]  # is told which share of the work, from 0 to 1, is done
 SEEDS = 3  # of the full suite
+SECONDS = "seconds"  # the key of what a run cost, which the suite adds to its record
 
 
 class Job(NamedTuple):
@@ -37,9 +37,12 @@ class Suite:
     def seeds(self) -> range:
         return range(self.seed, self.seed + (1 if self.quick else SEEDS))
 
+    def recipes_of(self, check: Check) -> list[str]:
+        return [recipe for recipe in self.recipes if recipe in check.recipes]
+
     def judged(self, check: Check, recipe: str) -> list[Job]:
         """The runs that must keep the limits: the case as it is shipped, from each seed."""
-        return [Job(check, recipe, seed, cases.get(check.name).dx) for seed in self.seeds]
+        return [Job(check, recipe, seed, check.case().dx) for seed in self.seeds]
 
     def studied(self, check: Check, recipe: str) -> list[Job]:
         """The runs of the convergence study, from coarse to fine."""
@@ -51,7 +54,7 @@ class Suite:
         jobs = dict.fromkeys(
             job
             for check in self.checks
-            for recipe in self.recipes
+            for recipe in self.recipes_of(check)
             for job in (*self.judged(check, recipe), *self.studied(check, recipe))
         )
         workers, stop = min(cores, len(jobs)), threading.Event()
@@ -75,7 +78,7 @@ class Suite:
         return {job: future.result() for job, future in futures.items()}
 
     def _prepare(self, job: Job, threads: int, stop: threading.Event) -> Run:
-        case = cases.get(job.check.name).with_dx(job.dx)
+        case = job.check.case().with_dx(job.dx)
         scheme, precision = case.scheme(job.recipe), job.check.precision
         solver = Solver(scheme, engine=self.engine, precision=precision, threads=threads)
         return Run(case, solver, job.seed, stop)
@@ -88,6 +91,6 @@ def _cost_of_step(run: Run) -> float:
 
 def _observe(check: Check, run: Run) -> Record | BlowUpError:
     try:
-        return check.observe(run)
+        return check.observe(run) | {SECONDS: run.seconds}
     except BlowUpError as error:
         return error

@@ -64,7 +64,10 @@ class TaylorGreen2D(_TaylorGreen):
     method = "One trajectory of the dataset (Re = 100). The energy is the mean over the particles."
     citation = "Taylor & Green's vortex in 2D, whose energy falls exactly as exp(−4 k² ν t)."
     measures = (
-        Measure("Relative error of the energy at t = 2", {"published": 0.60, "transport": 0.17}),
+        Measure(
+            "Relative error of the energy at t = 2",
+            {"published": 0.60, "transport": 0.17, "accurate": 0.02},
+        ),
     )
     judged_at, end = 2.0, 5.0
     reference = "exact"
@@ -84,7 +87,10 @@ class TaylorGreen3D(_TaylorGreen):
     method = "One trajectory of the dataset (Re = 50). The energy is the mean over the particles."
     citation = "sphlab's own pseudo-spectral solution on 32³ points, dealiased, with RK4."
     measures = (
-        Measure("Relative error of the energy at t = 10", {"published": 0.36, "transport": 0.20}),
+        Measure(
+            "Relative error of the energy at t = 10",
+            {"published": 0.36, "transport": 0.20, "accurate": 0.06},
+        ),
     )
     judged_at = end = 10.0
     reference = "spectral"

@@ -29,6 +29,7 @@ def validate(
 ) -> list[dict[str, Any]]:
     """Run the named checks for the named recipes (none means all), and write a report to `out`.
 
+    "ldc2d-re1000" runs only if it is named, and so does "tgv2d-order" with `quick`.
     Returns the content of `report.json`; a check that fails, or blows up, raises nothing.
     Each check runs from three seeds, starting at `seed`, and is judged by the worst. `quick` takes
     one seed and a smaller convergence study, with the same cases and limits.
@@ -41,9 +42,10 @@ def validate(
     require_count("seed", seed, 0)
     cores = available_cores() if jobs is None else jobs
     require_count("jobs", cores, 1)
+    wanted = [recipe for recipe in RECIPES if recipe in wanted or not wanted]
     suite = Suite(
-        checks=_registry.chosen(names),
-        recipes=[recipe for recipe in RECIPES if recipe in wanted or not wanted],
+        checks=_registry.chosen(names, wanted, quick),
+        recipes=wanted,
         quick=quick,
         seed=seed,
         engine=default_engine() if engine == "auto" else engine,

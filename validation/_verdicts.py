@@ -61,7 +61,7 @@ def values_of(job: Job, outcomes: Outcomes) -> list[float]:
 
 
 def verdicts(suite: Suite, check: Check, outcomes: Outcomes) -> Iterator[Verdict]:
-    for recipe in suite.recipes:
+    for recipe in suite.recipes_of(check):
         jobs = suite.judged(check, recipe)
         failed = (job for job in jobs if isinstance(outcomes[job], BlowUpError))
         failure = next((f"Seed {job.seed}: {outcomes[job]}" for job in failed), None)

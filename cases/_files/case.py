@@ -38,6 +38,7 @@ class FileCase(Case):
     extremes: tuple[Pairs, ...]  # values for which the time step must be stable too
     top_speed: float
     free_surface: bool
+    has_own_pressure: bool  # a background pressure that was given holds in every recipe
     noise: float  # in dx
     recipe: str
     duration: float | None  # of a trajectory, if that decides its frames
@@ -95,6 +96,8 @@ class FileCase(Case):
             body_force=body_force(self._grid),
             kernel_scale=1.0,
         )
+        if self.has_own_pressure:
+            scheme = replace(scheme, background_pressure=self.background_pressure)
         if not self.free_surface:
             return scheme
         damping = ArtificialViscosity(alpha=0.1, speed=10 * self.speed / math.sqrt(2))
@@ -130,7 +133,7 @@ class FileCase(Case):
 
     def _record(self) -> dict[str, Any]:
         keys = ("name", "dim", "dx", "dt", "viscosity", "sound_speed", "background_pressure")
-        content = self.flow, self.top_speed, self.free_surface, self.noise
+        content = self.flow, self.top_speed, self.free_surface, self.has_own_pressure, self.noise
         digest = hashlib.sha256(repr(content).encode()).hexdigest()
         return {key: getattr(self, key) for key in keys} | {"content": digest[:12]}
 

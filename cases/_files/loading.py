@@ -90,6 +90,7 @@ def build(root: Entry, name: str, folder: Path | None) -> FileCase:
         background_pressure=given.get(
             "background_pressure", 0.0 if free_surface else _rounded(pressure, up=True)
         ),
+        has_own_pressure="background_pressure" in given,
         sampling=sampling,
         quick_sampling=sampling,
         flow=flow,
@@ -208,10 +209,10 @@ def _noise(fields: schema.Fields, given: dict[str, float]) -> float:
 
 
 def _recipe(entry: Entry | None) -> str:
-    what = " or ".join(RECIPES)
+    what = f"one of {', '.join(RECIPES)}"
     if entry and entry.text(what).lower() not in RECIPES:
         raise entry.unlike(what)
-    return entry.text(what).lower() if entry else "transport"
+    return entry.text(what).lower() if entry else "accurate"
 
 
 def _title(entry: Entry | None, name: str) -> str:

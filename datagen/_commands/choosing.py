@@ -20,7 +20,7 @@ def solver_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--recipe",
             type=RECIPE_CHOICE,
-            help="As the benchmark was made, or with transport velocity.  "
+            help="As the benchmark was made, with transport velocity, or true to the physics.  "
             "[default: published; for a case file, its own]",
         ),
         click.option("--seed", type=click.IntRange(0), default=0, help="Of the start and ranges."),

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
-from sph import _stages, _surface, _terms
+from sph import _shifting, _stages, _surface, _terms
 
 # Compiled code allocates nothing, so it needs no reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
@@ -42,7 +42,7 @@ def entry_point(function: Any) -> Any:
     return cached(compiler, function, Path(_terms.__file__).parent)
 
 
-for _module in (_terms, _surface, _stages):
+for _module in (_terms, _surface, _shifting, _stages):
     for _, _function in inspect.getmembers(_module, inspect.isfunction):
         if _function.__module__ == _module.__name__:
             inlined(_function)
