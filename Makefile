@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile
 PROJECT := --editable ".[dev]"
 BENCHMARKS := solver_speed learning_speed inner_loops footprint scaling dataset_times accurate
 
-.PHONY: demo test lint validate bench interop
+.PHONY: demo test lint validate wheel bench interop
 
 # uv is several times as fast as pip, but does not read its settings, such as a mirror.
 $(READY): pyproject.toml
@@ -31,6 +31,9 @@ lint: $(READY)
 
 validate: $(READY)
 	$(BIN)/sphvalidate --quick
+
+wheel: $(READY)
+	.ci/wheel
 
 bench: $(READY)
 	status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || status=1; done; \

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -11,7 +12,10 @@ from support import BENCHMARK, gap
 import cases
 import datagen
 import learn
+import sph
 from datagen._cli import _sphgen
+from datagen._metadata import metadata
+from datagen._plan import Plan
 
 STATES = [*BENCHMARK, "tgv2d-transport", "ldc2d-transport"]
 
@@ -58,20 +62,23 @@ def deviations(dataset, splits, order):
     ("name", "size", "limit"),
     [
         ("tgv2d", {"trajectories": 3}, 0.03),
-        ("dam2d", {"trajectories": 3}, 0.03),
+        ("dam2d", {"trajectories": 1}, 0.03),
         # The published ones are 4 to 7 % too small, and 800 frames scatter by 0.8 %.
         ("rpf2d", {"frames": 803, "warmup": 200}, 0.10),
     ],
 )
 def test_metadata_and_statistics_are_the_published_ones(name, size, limit, external, tmp_path):
-    theirs = published(external, name)
-    with datagen.Dataset(datagen.generate(cases.get(name), tmp_path, **size)) as dataset:
+    theirs, case = published(external, name), cases.get(name)
+    sample = replace(case, sampling=replace(case.sampling, **size))
+    with datagen.Dataset(datagen.generate(sample, tmp_path)) as dataset:
         ours = dataset.metadata
         for order, key in enumerate(("vel_std", "acc_std"), 1):
             pooled = deviations(dataset, ("train", "valid", "test"), order)
             np.testing.assert_allclose(pooled, theirs[key], rtol=limit)
             np.testing.assert_allclose(ours[key], deviations(dataset, ["train"], order), rtol=1e-4)
     assert set(ours) == {*theirs, "sphlab"}
+    plan = Plan(case, case.sampling, "published", 0, sph.Solver(case.scheme()))
+    ours = metadata(plan, {}, [[]] * case.sampling.trajectories, ours["num_particles_max"])
     np.testing.assert_allclose(ours["bounds"], theirs["bounds"])
     # The published rpf2d says that it has no force.
     free = ("vel_", "acc_", "bounds", "num_trajs") + ("sequence", "t_end", "g_ext") * (

@@ -24,6 +24,7 @@ LAYERS = {
     "walls": {"top": {"velocity": [0.5, 0]}},
     "trajectories": 4,
     "frames": 26,
+    "recipe": "transport",  # whose whole state follows from the positions
 }
 
 
