@@ -115,8 +115,8 @@ class Case(ABC):
         position[particle_type == ParticleType.FLUID] = relaxed
         state = self._state(position, particle_type)
         if scheme.shifting:  # or the missing pressure starts a sound wave
-            squeezed = state.density + self._pressure(position) / scheme.sound_speed**2
-            state = replace(state, density=squeezed)
+            bulk = scheme.reference_density * scheme.sound_speed**2
+            state = replace(state, density=state.density * (1 + self._pressure(position) / bulk))
         return state
 
     def stored(self) -> np.ndarray:
@@ -195,7 +195,7 @@ class Case(ABC):
         return velocity
 
     def _pressure(self, position: np.ndarray) -> np.ndarray:
-        """That of the start velocity, where it is known."""
+        """That of the start, where it is known."""
         return np.zeros(len(position))
 
     def _state(self, position: np.ndarray, particle_type: np.ndarray) -> State:

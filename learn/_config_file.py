@@ -27,6 +27,10 @@ def _model(entry: Entry) -> str:
     return text
 
 
+def _probabilities(entry: Entry) -> tuple[float, ...]:
+    return tuple(map(Entry.number, entry.items("a list of numbers", wary=False)))
+
+
 KEYS: dict[str, Callable[[Entry], Any]] = {
     **dict.fromkeys(("data", "out"), _path),
     "model": _model,
@@ -36,7 +40,7 @@ KEYS: dict[str, Callable[[Entry], Any]] = {
     **dict.fromkeys(("devices", "processes", "process_id"), Entry.whole),
     **dict.fromkeys(("minutes", "learning_rate", "data_fraction", "noise"), Entry.number),
     **dict.fromkeys(("magnitudes", "isotropic"), Entry.switch),
-    "push_forward": lambda entry: tuple(map(Entry.number, entry.items("a list of numbers"))),
+    "push_forward": _probabilities,
     "log": lambda entry: list(map(_word, entry.items("a list of words"))),
 }
 

@@ -76,9 +76,11 @@ def constants(scheme: Scheme, slip: bool = False) -> Constants:
     box, h = scheme.box, float(scheme.dx)
     given = scheme.body_force
     force = given if isinstance(given, BodyForce) else BodyForce((0.0,) * box.dim)
-    field = (
-        tabulated(given) if isinstance(given, ForceField) else np.zeros((1,) * box.dim + (box.dim,))
-    )
+    if scheme.shifting and force.above and box.periodic[force.axis]:
+        given = ForceField(force, box, (force.axis,))
+    field = np.zeros((1,) * box.dim + (box.dim,))
+    if isinstance(given, ForceField):
+        field = tabulated(given, h * scheme.shifting)
     artificial = scheme.artificial_viscosity or ArtificialViscosity(0.0, 0.0)
     mass = scheme.reference_density * h**box.dim
     return Constants(

@@ -71,10 +71,32 @@ class ForceField:
 
 
 @lru_cache(4)
-def tabulated(field: ForceField) -> np.ndarray:
-    """g [nodes on each axis..., dim], from one end of the box to the other."""
+def tabulated(field: ForceField, dx: float = 0.0) -> np.ndarray:
+    """g [nodes on each axis..., dim], from one end of the box to the other, smoothed over `dx`."""
     axes = [
         np.linspace(low, high, NODES[len(field.axes)] if axis in field.axes else 1)
         for axis, (low, high) in enumerate(field.box.bounds)
     ]
-    return np.array(field(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)), float, order="C")
+    nodes, hair = (
+        np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1),
+        1e-9 * np.array(field.box.size),
+    )
+    values = (field(nodes - hair) + field(nodes + hair)) / 2  # a node on a step takes its middle
+    for axis in field.axes if dx else ():
+        values = _smoothed(values.swapaxes(axis, -1), dx / field.box.size[axis]).swapaxes(axis, -1)
+    return np.ascontiguousarray(values)
+
+
+def _smoothed(values: np.ndarray, spacing: float) -> np.ndarray:
+    """Along the last axis, which spans one period, without the waves that particles cannot resolve.
+
+    A row of particles beside a sharp step would take all of one side's force. If it stays there, as
+    in a well-ordered flow, the sum of the forces is not their integral, and the fluid drifts off.
+    The filter is 2 G - G^2, for a Gaussian G as wide as the kernel: it leaves long waves alone.
+    """
+    period = values[..., :-1].copy()
+    period[..., 0] = (values[..., 0] + values[..., -1]) / 2
+    spectrum = np.fft.rfft(period)
+    gaussian = np.exp(-np.square(np.pi * spacing * np.arange(spectrum.shape[-1])))
+    result = np.fft.irfft(spectrum * gaussian * (2 - gaussian), period.shape[-1])
+    return np.concatenate([result, result[..., :1]], axis=-1)

@@ -120,9 +120,30 @@ def test_ranges_are_drawn_from_the_seed(load):
     assert all(finer.dt <= sph.stable_time_step(finer.drawn(n).scheme(), 1) for n in range(40))
 
 
+def test_a_slow_flow_under_gravity_stays_nearly_incompressible_and_does_not_ring(load):
+    case = load(TANK + "walls: {top: {velocity: [0.01, 0]}}")
+    state, solver = case.start(), sph.Solver(case.scheme())
+    fluid = state.particle_type == 0
+    for _ in range(8):
+        state = solver.advance(state, 15)
+        assert np.ptp(state.density[fluid]) < 0.012
+        assert abs(state.velocity[fluid, 1].mean()) < 0.005  # 0.03 from a uniform pressure
+
+
+def test_the_estimates_cope_with_long_and_thin_shapes(load):
+    duct = load("box: [10, 0.1, 0.1]\nperiodic: x\ndx: 0.005\nviscosity: 0.01\nforce: [1, 0, 0]")
+    assert 0.07 < duct.speed < 0.2  # 0.074 in a square duct
+    film = "box: [10, 10]\ndx: 0.01\nviscosity: 1\nfluid: {where: y < 0.02, velocity: [3, 0]}"
+    assert load(film).speed == 3
+
+
+def test_a_parameter_keeps_its_spelling(load):
+    assert load(TANK + "parameters: {center: 3}\nspeed: center").speed == 3
+
+
 def test_a_duration_holds_at_any_dx(load):
     for case in (load(TANK + "duration: 3"), load(TANK + "duration: 3").with_dx(0.05)):
-        assert 3 <= (case.sampling.frames - 1) * 100 * case.dt < 3 + 100 * case.dt
+        assert -1e-9 < (case.sampling.frames - 1) - 3 / (100 * case.dt) < 1
 
 
 def test_a_file_can_describe_the_shipped_cavity(load):
@@ -184,6 +205,8 @@ def test_a_leak_is_judged_where_a_moving_obstacle_is_now(load):
         ("periodic: x\nwalls: {left: free-slip}", "no left wall"),
         ("walls: {top: {velocity: [0, 1]}}", "only slide along itself"),
         ("walls: {top: {velocity: [1, 0]}, left: {velocity: [0, 1]}}", "through each other"),
+        ("duration: 1e15", "must be at most"),
+        ("speed: 1e-200", "Choose other units"),
         ("trajectories: 2", "3 or more"),
         ("frames: 5\nduration: 1", "Remove one"),
         ("---\ndx: 1", "a second document"),
@@ -211,7 +234,8 @@ def test_faults_are_named(extra, phrase, load):
         ("box: [1, 1]\ndx: 0.1\nviscosity: 1", "nothing moves the fluid"),
         (TANK.replace("0.1", "0.07") + "periodic: x", "Use dx = 0.0714286 or 0.0666667"),
         (TANK.replace("0.1", "0.5"), "fewer than 4 particles"),
-        ("dx 0.1\n" + TANK, "not valid YAML"),
+        ("dx 0.1\n" + TANK, "line 1 has no colon"),
+        (TANK.replace("[1, 1]", "{from: [1e4, 0], to: [10001, 1]}"), "Move it to 0"),
     ],
 )
 def test_what_is_missing_or_does_not_fit_is_named(text, phrase, load):

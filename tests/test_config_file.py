@@ -40,6 +40,10 @@ def test_other_spellings(read):
     assert read(text) == EXPECTED
     text = "My run\n\nlearning rate: 0,001\nsteps: 5000\npush_forward: [0,5; 0,5]\nmagnitudes: on"
     assert read(text) == EXPECTED
+    assert read("push_forward: [0,1, 0]\nneighbors: KDTree") == {
+        "push_forward": (0, 1, 0),
+        "neighbours": "kdtree",
+    }
     assert read("# nothing\n") == {}
 
 
@@ -56,7 +60,6 @@ def test_the_meeting_of_processes_can_come_from_the_file(tmp_path):
         ("steps: 5\nlerning_rate: 1", "line 2: .* Did you mean learning_rate"),
         ("steps: 5\nSteps: 6", "twice"),
         ("minutes: 1,500", "1500 or 1.500"),
-        ("push_forward: [0,5, 0,5]", "could be a decimal one"),
         ("steps: 5.000", "without separators"),
         ("steps: 2.5", "whole number"),
         ("model: evil.py:run", "never makes sphlab run code"),

@@ -305,3 +305,14 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
     page = (Path(__file__).resolve().parents[1] / "docs" / "importing.md").read_text("utf-8")
     exec(page.split("```python\n")[1].split("```")[0], {})
     assert "'frame_dt': 0.01" in capsys.readouterr().out
+
+
+def test_parts_with_different_forces_are_refused(small_dataset, tmp_path):
+    metadata = json.loads((small_dataset / "metadata.json").read_text())
+    for n in (1, 2):
+        (folder := tmp_path / "source" / f"run{n}").mkdir(parents=True)
+        np.save(folder / "position.npy", np.random.default_rng(n).random((12, 30, 2)))
+        metadata["sphlab"]["scheme"]["body_force"] = {"acceleration": [0, -n]}
+        (folder / "metadata.json").write_text(json.dumps(metadata))
+    with pytest.raises(SphlabError, match="different body forces"):
+        datagen.import_dataset(tmp_path / "source", tmp_path / "out")

@@ -36,7 +36,7 @@ def layers(tmp_path_factory):
 @pytest.mark.parametrize("name", ["cylinders2d", "obstacle2d", "dam3d", "rti2d"])
 def test_an_example_makes_a_dataset_and_runs_on_both_engines(name, tmp_path, quick_compilation):
     case = cases.get(name).with_dx(COARSE_DX[name])
-    with datagen.Dataset(datagen.generate(case, tmp_path, trajectories=3, frames=12)) as dataset:
+    with datagen.Dataset(datagen.generate(case, tmp_path, trajectories=3, frames=18)) as dataset:
         frames, kind = dataset.positions("train", 0), dataset.particle_types("train", 0)
         assert dataset.info()["failed_seeds"] == []
     moved = np.linalg.norm(case.box.nearest_image(frames[-1] - frames[0]), axis=1)

@@ -16,7 +16,7 @@ EVERYTHING = {
     "box": {"from": [-0.4, 2], "to": [0.6, 3]},
     "periodic": "x",
     "dx": 0.1,
-    "force": ["0.5 + y - 2", "-3 * y"],  # linear, so that a table holds it exactly
+    "force": [0.5, -3],
     "fluid": [
         {"where": "y < 2.4", "density": 3, "viscosity": 0.05},
         {"where": "2.4 < y < 2.6", "density": 1, "viscosity": 0},
@@ -32,7 +32,8 @@ EVERYTHING = {
     ("recipe", "engine"), [("accurate", "cpu"), ("accurate", "jax"), ("transport", "cpu")]
 )
 def test_all_terms_follow_the_oracle(recipe, engine, quick_compilation):
-    case = cases.load(EVERYTHING)
+    linear = {"force": ["y - 1.5", "-3 * y"]}  # a table holds it exactly, unless it is smoothed
+    case = cases.load(EVERYTHING | (linear if recipe == "transport" else {}))
     scheme, start = case.scheme(recipe), shaken(case)
     assert scheme.free_surface and len(scheme.phases) == 2
     expected = oracle.advance(scheme, start, 30)
@@ -50,9 +51,21 @@ def test_a_force_field_is_interpolated_on_every_axis(engine, quick_compilation):
     case = cases.load({"box": box, "periodic": True, "dx": 0.05, "viscosity": 1, "force": force})
     apart = np.stack(np.meshgrid(*[(0.013, 0.31, 0.66)] * 3), axis=-1).reshape(-1, 3)
     x, y, z = (position := apart * (1, 2, 1) + box["from"]).T
-    result = sph.Solver(case.scheme(), engine=engine).advance(fluid_at(position), 1)
+    result = sph.Solver(case.scheme("transport"), engine=engine).advance(fluid_at(position), 1)
     expected = np.column_stack([np.sin(2 * np.pi * y) * z, np.cos(2 * np.pi * x), x * y])
     np.testing.assert_allclose(result.acceleration, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.02, 0.37])
+def test_with_shifting_rows_of_particles_feel_no_net_force_from_a_step(offset):
+    """With a sharp step, a row on it would take one side, and rpf2d would drift off."""
+    formula = {"box": [1, 2], "periodic": True, "dx": 0.1, "force": ["1 if y < 1 else -1", 0]}
+    rows = np.column_stack([np.zeros(21), (np.arange(21) + offset) * 2 / 21])
+    for case in (cases.get("rpf2d").with_dx(0.1), cases.load(formula | {"viscosity": 1})):
+        scheme = case.scheme("accurate")
+        g = sph.Solver(scheme).advance(fluid_at(rows), 1).acceleration[:, 0]
+        assert abs(g.sum()) < 1e-3 and abs(scheme.body_force(rows)[:, 0].sum()) == 1
+        np.testing.assert_allclose(g[[5, 16]], [1, -1], atol=1e-3)
 
 
 def test_two_phases_conserve_momentum():

@@ -17,7 +17,7 @@ LARGEST = 100_000  # bytes
 DEEPEST = 8
 MOST_VALUES = 50_000  # with each alias counted in full
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_SPELLINGS = {"bors": "bours", "center": "centre"}
+_SPELLINGS = {"neighbors": "neighbours", "center": "centre"}
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,15 @@ class Entry:
             raise self.unlike("true or false")
         return _SWITCHES[text]
 
-    def items(self, what: str) -> "list[Entry]":
-        """A list, or a text of values with commas or semicolons between them."""
+    def items(self, what: str, *, wary: bool = True) -> "list[Entry]":
+        """A list, or a text of values with commas or semicolons between them.
+
+        Be `wary` unless a list that was cut at a decimal comma is sure to be refused later.
+        """
         if isinstance(self.value, list):
             return self.value
         text = self.text(what)
-        if ";" not in text and re.search(r"\d,\d", text) and re.search(r",\s", text):
+        if wary and _is_ambiguous(text):
             raise self.fault(
                 f"{self.key} is {text!r:.60}, where a comma could be a decimal one. "
                 "Use decimal points, and a space after each comma."
@@ -94,17 +97,25 @@ class Entry:
             return {}
         if not isinstance(self.value, dict):
             raise self.unlike("made of `key: value` lines")
+        fields: dict[str, Entry] = {}
         for key, entry in self.value.items():
+            key = key if known is None else _SPELLINGS.get(key, key)
+            _add(fields, replace(entry, key=key))
             if known is not None and key not in known:
                 hint = hint or f"The keys here are {', '.join(known)}."
                 raise entry.fault(f"there is no key {key!r:.60}.{did_you_mean(key, known)} {hint}")
-        return {key: entry for key, entry in self.value.items() if entry.value is not None}
+        return {key: entry for key, entry in fields.items() if entry.value is not None}
 
     def data(self) -> Any:
         """As texts in lists and dictionaries, which `from_data` reads back."""
         if isinstance(self.value, dict):
             return {key: entry.data() for key, entry in self.value.items()}
         return [x.data() for x in self.value] if isinstance(self.value, list) else self.value
+
+
+def _is_ambiguous(text: str) -> bool:
+    tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", text)
+    return bool(tight and re.search(r",\s", text) and ";" not in text)
 
 
 def _outside_brackets(text: str) -> list[str]:
@@ -119,10 +130,7 @@ def _outside_brackets(text: str) -> list[str]:
 
 
 def _key(written: str) -> str:
-    key = re.sub(r"[-\s]+", "_", plain(written).strip().lstrip("-").lower())
-    for other, ours in _SPELLINGS.items():
-        key = key.replace(other, ours)
-    return key
+    return re.sub(r"[-\s]+", "_", plain(written).strip().lstrip("-").lower())
 
 
 def _add(fields: dict[str, Entry], entry: Entry) -> None:
@@ -154,7 +162,12 @@ def read_yaml(path: Path, kind: str, keys: Collection[str]) -> Entry:
     """`kind` is like "a case file". `keys` tell a title above the first of them from a typo."""
     lines = re.sub(r"[\t\xa0]", " ", read_text(path, LARGEST, kind)).split("\n")
     for n, line in enumerate(lines[: next((n for n, x in enumerate(lines) if _is_pair(x)), 0)]):
-        if (word := re.match(r"[^\W\d]\w*", line)) and not did_you_mean(_key(word[0]), keys):
+        if word := re.match(r"[^\W\d]\w*", line):
+            if did_you_mean(_key(word[0]), keys):
+                raise SphlabError(
+                    f"{path} is not valid YAML: line {n + 1} has no colon. Write `key: value`, "
+                    "or begin it with # if it is a title."
+                )
             lines[n] = ""
     try:
         return _Builder(path, yaml.parse("\n".join(lines), yaml.SafeLoader)).document()
@@ -229,7 +242,8 @@ class _Builder:
         for event, _ in pairs:
             text += "" if end is None else "," if event.start_mark.index == end + 1 else ", "
             text, end = text + event.value, event.end_mark.index
-        return replace(entry, value=replace(entry, value=text).items("a list"))
+        entry = replace(entry, value=text)
+        return entry if _is_ambiguous(text) else replace(entry, value=entry.items("a list"))
 
     def _mapping(self, in_braces: bool, depth: int) -> dict[str, Entry]:
         fields: dict[str, Entry] = {}

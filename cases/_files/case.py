@@ -25,6 +25,7 @@ from sph import (
 )
 
 FEWEST_CELLS = 4
+FARTHEST = 10_000  # in dx: here float32 resolves a thousandth of dx
 Pairs = tuple[tuple[str, float], ...]
 
 
@@ -174,6 +175,15 @@ class FileCase(Case):
         )
         return replace(calm, dt=stable_time_step(calm, speed))
 
+    def _pressure(self, position: np.ndarray) -> np.ndarray:
+        """That of a filled box at rest, were its fluids mixed."""
+        if self.free_surface or (force := body_force(self._grid)) is None:
+            return super()._pressure(position)
+        state = self.lattice()
+        fluid = state.particle_type == ParticleType.FLUID
+        weight = np.mean(state.density[fluid, None] * force(position[fluid]), axis=0)
+        return (position - position[fluid].mean(axis=0)) @ (weight * (self._grid.layers > 0))
+
     def _state(self, position: np.ndarray, particle_type: np.ndarray) -> State:
         layout = self._layout
         region, free_slip = (x[layout.occupied] for x in (layout.region, layout.free_slip))
@@ -225,6 +235,11 @@ def fitting_dx(flow: Flow, dx: float) -> float:
         raise SphlabError(
             f"dx = {dx:g} leaves fewer than {FEWEST_CELLS} particles across the box of "
             f"{flow.entry.place}. Use {min(lengths) / FEWEST_CELLS:.6g} or less."
+        )
+    if (offset := np.abs(flow.bounds).min(axis=1).max()) > max(FARTHEST * dx, *lengths):
+        raise SphlabError(
+            f"The box of {flow.entry.place} lies {offset:.6g} from 0, where float32 cannot resolve "
+            f"a step at dx = {dx:g}. Move it to 0, and meshes along with `shift`."
         )
     periodic = [(AXES[n], x) for n, x in enumerate(lengths) if flow.periodic[n]]
     for n, (axis, length) in enumerate(periodic):

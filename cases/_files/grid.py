@@ -89,9 +89,10 @@ class Grid:
         return mask
 
 
-def depth(mask: np.ndarray, padding: int = PADDING) -> np.ndarray:
+def depth(mask: np.ndarray, padding: np.ndarray | int = PADDING) -> np.ndarray:
     """For each cell of a periodic mask, the distance in cells to the nearest one outside it."""
     from scipy.ndimage import distance_transform_edt
 
-    inner = (slice(padding, -padding),) * mask.ndim
-    return distance_transform_edt(np.pad(mask, padding, "wrap"))[inner].astype(np.float32)
+    widths = [(n, n) for n in np.broadcast_to(padding, mask.ndim)]
+    inner = tuple(slice(n, -n) for n, _ in widths)
+    return distance_transform_edt(np.pad(mask, widths, "wrap"))[inner].astype(np.float32)

@@ -28,7 +28,7 @@ _COUNTS = {"trajectories": 8, "frames": 201, "warmup": 0}
 KEYS = ("title", *schema.KEYS, *_NUMBERS, *_COUNTS, "free_surface", "recipe")
 
 MACH = 0.1
-PROBED_CELLS = 60_000  # a finer lattice is coarsened for the estimates
+PROBED_CELLS = (60_000, 2_000_000)  # a finer lattice is coarsened for the estimates
 PROBED_CORNERS = 16  # of the ranges
 QUICK_WORK = 1.2e6  # cells times frames of a quick trajectory in 2D; 3D costs five times as much
 SANE = 1e9  # how far from 1 a length, speed or density may be: float32 must hold their products
@@ -59,7 +59,7 @@ def build(root: Entry, name: str, folder: Path | None) -> FileCase:
     _require_sane(root, "the box", float(np.abs(flow.bounds).max()))
     dx, sampling = fitting_dx(flow, given["dx"]), _sampling(fields)
     extremes = [flow.values(shares) for shares in _corners(len(flow.ranges))]
-    probes = _probes(flow, dx, [middle, *extremes])
+    probes = [_probe(flow, dx, values) for values in (middle, *extremes)]
     speed = given.get("speed") or _speed(probes, given, sampling, dx)
     fluids = [flow.fluids(values) for values in (middle, *extremes)]
     heaviest = max(fluid.density for each in fluids for fluid in each)
@@ -69,16 +69,20 @@ def build(root: Entry, name: str, folder: Path | None) -> FileCase:
     contrast = max(fluid.density / each[0].density for each in fluids for fluid in each)
     if not speed:
         raise root.fault("nothing moves the fluid. Add a force, a velocity, or a typical `speed`.")
-    sound_speed = given.get("sound_speed", _rounded(speed / MACH * math.sqrt(contrast), up=True))
+    _require_sane(root, "the speed", speed)
+    head = max(probe.head for probe in probes)
+    least = max(speed, math.sqrt(head)) * math.sqrt(contrast)
+    sound_speed = given.get("sound_speed", _rounded(least / MACH, up=True))
     _require_sane(root, "the sound speed", sound_speed)
-    if sound_speed < 2 * speed:
+    if sound_speed < 2 * least:
         raise fields["sound_speed"].fault(
-            f"sound_speed is {sound_speed:.3g}, and the flow is expected to reach {speed:.3g}. "
-            f"Use {speed / MACH:.3g}, leave it out, or give the true top `speed`."
+            f"sound_speed is {sound_speed:.3g}, too low for the fluid's weight, or for the speed "
+            f"{speed:.3g} that it is expected to reach. Use {least / MACH:.3g}, leave it out, "
+            "or give the true top `speed`."
         )
     has_void = any(probe.has_void for probe in probes)
     free_surface = fields["free_surface"].switch() if "free_surface" in fields else has_void
-    pressure = heaviest * speed**2 + max(probe.head for probe in probes)
+    pressure = heaviest * (speed**2 + head)
     case = FileCase(
         name=name,
         heading=_title(fields.get("title"), name),
@@ -140,17 +144,18 @@ def _corners(count: int) -> np.ndarray:
     return np.vstack([some, 1 - some])
 
 
-def _probes(flow: Flow, dx: float, variants: list[dict[str, float]]) -> list[Scales]:
-    coarse = dx
-    while math.prod(np.ptp(flow.bounds, axis=1) / coarse + 1) > PROBED_CELLS:
-        coarse *= 1.25
-    grid, probes = Grid(flow, coarse), []
-    for values in variants:
-        layout = Layout(grid, values)
-        if not layout.fluid.any():
-            layout.require_resolved()
-        probes.append(scales(layout, flow.fluids(values), body_force(grid)))
-    return probes
+def _probe(flow: Flow, dx: float, values: dict[str, float]) -> Scales:
+    """On a coarse lattice, unless that misses a region."""
+    for most in PROBED_CELLS:
+        coarse = dx
+        while math.prod(np.ptp(flow.bounds, axis=1) / coarse + 1) > most:
+            coarse *= 1.25
+        layout = Layout(Grid(flow, coarse), values)
+        if coarse == dx or np.isin(range(len(flow.regions)), layout.region).all():
+            break
+    if not layout.fluid.any():
+        layout.require_resolved()
+    return scales(layout, flow.fluids(values), body_force(layout.grid))
 
 
 def _speed(probes: list[Scales], given: dict[str, float], sampling: Sampling, dx: float) -> float:
@@ -191,6 +196,8 @@ def _timed(case: FileCase, dt: float | None, fields: schema.Fields) -> FileCase:
     dt, sampling = dt or _rounded(limit, up=False), case.sampling
     if case.duration is not None:
         sampling = replace(sampling, frames=frames_in(case.duration, dt))
+        if sampling.frames > SANE:
+            raise fields["duration"].unlike(f"at most {SANE * STEPS_PER_FRAME * dt:.3g}")
     cost = math.prod(size / case.dx for size in case.box.size) * (5 if case.dim == 3 else 1)
     runs, affordable = (1, 107) if sampling.trajectories == 1 else (4, 26)
     affordable = max(affordable, int(QUICK_WORK / cost))

@@ -17,7 +17,7 @@ class Scales(NamedTuple):
     speed: float  # infinite if nothing holds the fluid back
     given_speed: float  # of the start and the walls
     acceleration: float  # the largest
-    head: float  # the largest difference in pressure that the force can hold against walls
+    head: float  # the largest difference in pressure over density that the force holds on walls
     has_void: bool
 
 
@@ -42,7 +42,7 @@ def scales(layout: Layout, fluids: list[Phase], force: Force | None) -> Scales:
     if stirring > 1e-9 * np.abs(g).max():
         nu = min(fluid.viscosity for fluid in fluids) / max(densities)
         speed = max(fall, _terminal_speed(layout, g.mean(axis=0) - mean, stirring, nu))
-    return Scales(speed, given, force.magnitude, max(densities) * work, layout.has_void)
+    return Scales(speed, given, force.magnitude, work, layout.has_void)
 
 
 def _terminal_speed(layout: Layout, along: np.ndarray, g: float, nu: float) -> float:
@@ -50,7 +50,7 @@ def _terminal_speed(layout: Layout, along: np.ndarray, g: float, nu: float) -> f
     grid, is_driven = layout.grid, np.linalg.norm(along) > 0.02 * g
     gripping = (layout.body != NONE) & ~layout.free_slip
     if gripping.any():
-        gap = 2 * grid.dx * float(depth(~gripping, max(grid.shape) // 2 + 1).max())
+        gap = 2 * grid.dx * float(depth(~gripping, np.array(grid.shape) // 2 + 1).max())
     else:
         gap = math.inf if is_driven else float(np.ptp(grid.room, axis=1).max()) / 2
     speed = g * gap**2 / (8 * nu) if nu else math.inf  # Poiseuille flow in the widest gap

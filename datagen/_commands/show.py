@@ -1,6 +1,5 @@
 """`sphgen show`."""
 
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,8 @@ def command(case: str, dx: float | None, out: Path | None, **options: Any) -> No
     source = [("file", EXAMPLES[case.lower()])] if case.lower() in EXAMPLES else []
     print_table(("", ""), [*preview.rows(), *source, ("picture", out)])
     seconds, cores = preview.seconds()
+    minutes, rest = divmod(round(seconds), 60)
     click.echo(
-        f"The dataset takes about {timedelta(seconds=round(seconds))} (h:mm:ss) on {cores} "
-        f"core(s) with the {preview.solver.engine} engine, by a sample of its first steps."
+        f"The dataset takes about {minutes // 60}:{minutes % 60:02}:{rest:02} (h:mm:ss) on "
+        f"{cores} core(s) with the {preview.solver.engine} engine, by a sample of its first steps."
     )

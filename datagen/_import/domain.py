@@ -87,8 +87,13 @@ def _stated_radius(stated: list[Stated], dx: float | None) -> float | None:
     return None if radius is None else float(radius)
 
 
-def force_of(stated: Stated, options: Options, dim: int) -> Force | None:
-    force = options.force or stated.body_force()
+def force_of(stated: list[Stated], options: Options, dim: int) -> Force | None:
+    force, *others = [options.force] if options.force else [x.body_force() for x in stated]
+    if any(other != force for other in others):
+        raise SphlabError(
+            "The parts of this source state different body forces, and a dataset has one. "
+            "Import them apart, or give --body-force."
+        )
     if force and force.dim != dim:
         raise SphlabError(f"The dataset is {dim}D, so --body-force must have {dim} numbers.")
     return force if force and force.magnitude else None

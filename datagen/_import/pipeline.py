@@ -61,7 +61,7 @@ def import_dataset(
             found, timing = _read(kind, parts, draft, options, lambda x: report(READING * x))
             wholes, stated = [x for _, x in found], list(dict.fromkeys(x.stated for x in parts))
             domain, known = domain_of(wholes, stated, options), _types(wholes, options)
-            force = force_of(stated[0], options, domain.box.dim)
+            force = force_of(stated, options, domain.box.dim)
             splits = shared(found, domain.axes)
             for note in domain.notes:
                 log.warning("%s", note)

@@ -69,9 +69,8 @@ def _check(key: str, x: np.ndarray) -> tuple[bool, str]:
         fits = x.shape in ((), (2,), (3,)) and bool(np.isin(x, (0, 1)).all())
         return fits, "true or false for each axis"
     if key == "write_every":
-        return x.ndim == 0 and 1 <= float(x) < 2**53 and float(
-            x
-        ).is_integer(), "a whole number, like 100"
+        fits = x.ndim == 0 and 1 <= float(x) < 2**53 and float(x).is_integer()
+        return fits, "a whole number, like 100"
     if key in (RADIUS_KEY, "g_ext_magnitude"):  # a radius of 0 has a message of its own
         return x.ndim == 0, "a number, like 0.015"
     return x.ndim == 0 and bool(x > 0), "a positive number, like 0.0025"
