@@ -101,23 +101,28 @@ class Case(ABC):
 
     def start(self, seed: int = 0, solver: Solver | None = None) -> State:
         """A trajectory's first state: the lattice with noise from `seed`, relaxed by `solver`."""
-        if not self._noise:
-            return self.lattice()
         solver = solver or Solver(self.scheme())
+        state = self._relaxed(seed, solver) if self._noise else self.lattice()
+        if not (scheme := solver.scheme).shifting:
+            return state
+        bulk = scheme.reference_density * scheme.sound_speed**2
+        squeeze = 1 + self._pressure(state.position) / bulk  # or a sound wave would set out
+        return replace(state, density=state.density * squeeze)
+
+    def _relaxed(self, seed: int, solver: Solver) -> State:
         box, position, particle_type = self._relaxation_lattice()
         fluid = particle_type == ParticleType.FLUID
         noise = np.random.default_rng(seed).normal(0, self._noise * self.dx, position[fluid].shape)
         position[fluid] += noise
-        scheme = solver.scheme
-        solver = replace(solver, scheme=self._relaxation_scheme(replace(scheme, box=box)))
+        solver = replace(solver, scheme=self._relaxation_scheme(replace(solver.scheme, box=box)))
         relaxed = relax(solver, _at_rest(position, particle_type)).position[fluid]
         position, particle_type = self._lattice()
         position[particle_type == ParticleType.FLUID] = relaxed
-        state = self._state(position, particle_type)
-        if scheme.shifting:  # or the missing pressure starts a sound wave
-            bulk = scheme.reference_density * scheme.sound_speed**2
-            state = replace(state, density=state.density * (1 + self._pressure(position) / bulk))
-        return state
+        return self._state(position, particle_type)
+
+    def _require_lasting(self, sampling: Sampling) -> None:
+        """Refuse a run that would outgrow the sound speed."""
+        return
 
     def stored(self) -> np.ndarray:
         """Which particles [N] a dataset keeps: the fluid, and the wall layer that touches it."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from cases._files.force import Force
 from cases._registry import BUILT_IN
-from datagen._files import require_known_format
+from datagen._files import as_numbers, require_known_format
 from datagen._force import force_from
 from datagen._metadata import FORCE, FORMAT_VERSION
 from sph import Box, SphlabError
@@ -42,7 +42,7 @@ def describe(path: Path, metadata: dict[str, Any]) -> Description:
         if key not in metadata:
             raise SphlabError(f"{path} has no {key!r}. Add it: {what}.")
         try:
-            values = np.asarray(metadata[key], float)
+            values = np.asarray(as_numbers(metadata[key], key.startswith("periodic")), float)
         except (TypeError, ValueError, OverflowError):
             values = np.array(np.nan)
         if key == "periodic_boundary_conditions" and values.shape == (3,):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cases._common.reading import UNREADABLE, read_text
+from cases._common.reading import SWITCHES, UNREADABLE, plain, read_text
 from cases._common.writing import write_atomically
 from sph import SphlabError
 
@@ -31,6 +32,20 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
             return dict(archive)
     except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
         return {}
+
+
+def as_numbers(value: Any, switches: bool) -> Any:
+    """A value of metadata, with its texts read as numbers, or as `switches`. Else a ValueError."""
+    if isinstance(value, list):
+        return [as_numbers(x, switches) for x in value]
+    if isinstance(value, bool) and not switches:
+        raise ValueError
+    if not isinstance(value, str):
+        return value
+    text = plain(value).strip().lower()
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError  # 1,250 is five quarters or over a thousand
+    return SWITCHES[text] if switches and text in SWITCHES else float(text.replace(",", "."))
 
 
 def read_json(path: Path) -> dict[str, Any]:

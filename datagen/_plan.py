@@ -42,6 +42,7 @@ class Plan:
             )
         # Three frames in each trajectory give one acceleration.
         require_count("frames", frames, 11 if runs == 1 else 3)
+        self.case._require_lasting(self.sampling)
 
     @property
     def last_frame(self) -> int:

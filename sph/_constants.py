@@ -11,6 +11,7 @@ from sph._forces import BodyForce, ForceField, tabulated
 from sph._scheme import ArtificialViscosity, Scheme
 
 SUPPORT = 3.0  # the kernel's radius, in smoothing lengths
+KERNEL_NORMS = {2: 7 / 478, 3: 1 / 120}  # by dimension: sigma pi h^dim
 MAX_MOVE = 0.5  # in dx per step: over twice the speed of sound, so the run has blown up
 
 
@@ -87,7 +88,7 @@ def constants(scheme: Scheme, slip: bool = False) -> Constants:
         h=h,
         dt=float(scheme.dt),
         mass=mass,
-        sigma=scheme.kernel_scale * {2: 7 / 478, 3: 1 / 120}[box.dim] / (math.pi * h**box.dim),
+        sigma=scheme.kernel_scale * KERNEL_NORMS[box.dim] / (math.pi * h**box.dim),
         rho0=float(scheme.reference_density),
         c0=float(scheme.sound_speed),
         p_bg=float(scheme.background_pressure),

@@ -120,8 +120,9 @@ def test_ranges_are_drawn_from_the_seed(load):
     assert all(finer.dt <= sph.stable_time_step(finer.drawn(n).scheme(), 1) for n in range(40))
 
 
-def test_a_slow_flow_under_gravity_stays_nearly_incompressible_and_does_not_ring(load):
-    case = load(TANK + "walls: {top: {velocity: [0.01, 0]}}")
+@pytest.mark.parametrize("noise", [0, 0.25])
+def test_a_slow_flow_under_gravity_stays_nearly_incompressible_and_does_not_ring(noise, load):
+    case = load(TANK + f"noise: {noise}\n" + "walls: {top: {velocity: [0.01, 0]}}")
     state, solver = case.start(), sph.Solver(case.scheme())
     fluid = state.particle_type == 0
     for _ in range(8):
@@ -135,6 +136,18 @@ def test_the_estimates_cope_with_long_and_thin_shapes(load):
     assert 0.07 < duct.speed < 0.2  # 0.074 in a square duct
     film = "box: [10, 10]\ndx: 0.01\nviscosity: 1\nfluid: {where: y < 0.02, velocity: [3, 0]}"
     assert load(film).speed == 3
+
+
+def test_equal_fluids_are_one_phase_however_they_are_written(load):
+    regions = "fluid: [{viscosity: 1/100}, {where: y < 0.5, density: 2 - 1}]"
+    assert load(TANK + regions).scheme().phases == ()
+
+
+def test_a_sphere_has_its_volume(load):
+    ball = "obstacles: [{sphere: {centre: [0.9, 0.5, 0.5], radius: 0.3}}]"
+    case = load(f"box: [1, 1, 1]\nperiodic: true\ndx: 0.04\nviscosity: 1\nspeed: 1\n{ball}")
+    fluid = np.count_nonzero(case.lattice().particle_type == 0) * 0.04**3
+    assert 1 - fluid == pytest.approx(4 / 3 * np.pi * 0.3**3, rel=0.03)
 
 
 def test_a_parameter_keeps_its_spelling(load):

@@ -41,7 +41,7 @@ def test_metadata_reads_the_same_however_it_was_saved(encoding, folder):
 def test_retyped_values_mean_the_same(folder):
     expected = info(folder)
     ours = json.loads((folder / "metadata.json").read_text())["sphlab"]
-    edit(folder, case=" Tgv.", dt="2e-3", dx="0.1", dim=2.0, sphlab=ours | {"format_version": "1"})
+    edit(folder, case=" Tgv.", dt="2e-3", dx="0,1", dim=2.0, sphlab=ours | {"format_version": "1"})
     assert info(folder) == expected
 
 

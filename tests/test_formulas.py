@@ -58,6 +58,8 @@ def test_values(text, expected):
         ("sin(x, x)", "takes 1"),
         ("9^9^9^9", "no finite value"),
         ("sqrt(height)", "at height = -1.25"),
+        ("min(x, 0,5)", "could be a decimal one"),
+        ("hypot(x - 1,5*x, 2)", "could be a decimal one"),
         pytest.param("-" * 60 + "1", "over 50 deep", id="deep"),
         pytest.param("(" * 400 + "1" + ")" * 400, "formula like", id="brackets"),
         pytest.param("1+" * 600 + "1", "over 1000 characters", id="long"),
@@ -87,6 +89,11 @@ def test_a_formula_means_what_python_takes_it_for(text):
     except ZeroDivisionError:
         assume(False)
     assert formula(text.replace("**", "^").upper())(VALUES) == pytest.approx(expected, rel=1e-9)
+
+
+def test_comparisons_chain_around_any_value():
+    texts = "1 < abs(height) < 2", "0 < abs(height) < 1", "0 < 1 < -height < max(0, 2,x)"
+    assert [formula(text)(VALUES) for text in texts] == [1, 0, 1]
 
 
 def test_the_source_for_other_packages_has_the_same_value():

@@ -90,6 +90,20 @@ def test_a_mesh_gives_the_particles_of_the_same_box(tmp_path):
     np.testing.assert_array_equal(states[0].particle_type, states[1].particle_type)
 
 
+def test_a_mesh_can_hold_the_fluid(tmp_path):
+    (tmp_path / "cube.stl").write_bytes(binary(hull(CUBE)[0]))
+    fluid = [{"mesh": {"file": str(tmp_path / "cube.stl"), "scale": 0.5}}]
+    case = cases.load({"box": [1, 1, 1], "dx": 0.1, "viscosity": 1, "speed": 1, "fluid": fluid})
+    assert np.count_nonzero(case.lattice().particle_type == 0) == 125
+
+
+def test_a_mesh_past_the_limit_of_size_is_refused(tmp_path):
+    with (tmp_path / "large.stl").open("wb") as file:
+        file.truncate(101 * 10**6)
+    with pytest.raises(sph.SphlabError, match="over 100 MB"):
+        read_mesh(tmp_path / "large.stl")
+
+
 @pytest.mark.parametrize(
     ("content", "phrase"),
     [

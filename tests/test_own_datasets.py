@@ -47,6 +47,20 @@ def test_an_example_makes_a_dataset_and_runs_on_both_engines(name, tmp_path, qui
     assert gap(scheme, cpu, jax) < 1e-3 < gap(scheme, cpu, start) / 10
 
 
+def test_the_heavy_fluid_sinks():
+    case = cases.get("rti2d").with_dx(COARSE_DX["rti2d"])
+    start = case.start()
+    end = sph.Solver(case.scheme()).advance(start, round(6 / case.dt))
+    heavy = (start.phase == 1) & (start.particle_type == 0)
+    assert start.position[heavy, 1].mean() > 1.45 > 1.2 > end.position[heavy, 1].mean()
+
+
+def test_a_run_that_would_outgrow_its_sound_speed_is_refused(tmp_path):
+    pipe = {"box": [1, 1], "periodic": "x", "dx": 0.1, "viscosity": 1e-5, "force": [1, 0]}
+    with pytest.raises(sph.SphlabError, match="derived for 5 frames"):
+        datagen.generate(cases.load(pipe | {"frames": 5}), tmp_path, frames=500)
+
+
 def test_each_trajectory_is_of_its_own_draw(layers):
     with datagen.Dataset(layers) as dataset:
         counts = [dataset.shapes(split)[0][1] for split in ("train", "valid", "test")]

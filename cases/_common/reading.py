@@ -9,6 +9,7 @@ from pathlib import Path
 from sph import SphlabError
 
 UNREADABLE = "\ufffd"  # stands for each byte of a legacy code page
+SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def size_text(size: float) -> str:

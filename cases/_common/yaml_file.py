@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import yaml
 
-from cases._common.reading import UNREADABLE, did_you_mean, plain, read_text
+from cases._common.reading import SWITCHES, UNREADABLE, did_you_mean, plain, read_text
 from sph import SphlabError
 
 LARGEST = 100_000  # bytes
 DEEPEST = 8
 MOST_VALUES = 50_000  # with each alias counted in full
-_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SPELLINGS = {"neighbors": "neighbours", "center": "centre"}
 
 
@@ -71,9 +70,9 @@ class Entry:
         raise self.unlike(what)
 
     def switch(self) -> bool:
-        if (text := self.text("true or false").lower()) not in _SWITCHES:
+        if (text := self.text("true or false").lower()) not in SWITCHES:
             raise self.unlike("true or false")
-        return _SWITCHES[text]
+        return SWITCHES[text]
 
     def items(self, what: str, *, wary: bool = True) -> "list[Entry]":
         """A list, or a text of values with commas or semicolons between them.

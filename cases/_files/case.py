@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cases._case import FIT, STEPS_PER_FRAME, Case
+from cases._case import FIT, STEPS_PER_FRAME, Case, Sampling
 from cases._files.flow import Flow
 from cases._files.force import Force, FormulaForce
 from cases._files.formula import AXES
@@ -38,6 +38,7 @@ class FileCase(Case):
     values: Pairs  # of the parameters
     extremes: tuple[Pairs, ...]  # values for which the time step must be stable too
     top_speed: float
+    speeds_up: bool  # whether the top speed is only that of the file's last frame
     free_surface: bool
     has_own_pressure: bool  # a background pressure that was given holds in every recipe
     noise: float  # in dx
@@ -127,6 +128,14 @@ class FileCase(Case):
             return case
         frames = frames_in(self.duration, case.dt)
         return replace(case, sampling=replace(case.sampling, frames=frames))
+
+    def _require_lasting(self, sampling: Sampling) -> None:
+        own, asked = (x.warmup + x.frames for x in (self.sampling, sampling))
+        if self.speeds_up and asked > 2 * own:
+            raise self.flow.entry.fault(
+                f"the sound speed is derived for {own} frames, and the force goes on speeding the "
+                f"fluid up. For {asked}, put the frames into the file, or give the top `speed`."
+            )
 
     def _stable_step(self, dx: float) -> float:
         variants = (self, *map(self._with_values, self.extremes))

@@ -63,6 +63,10 @@ class Formula:
             )
         return result if result.ndim else float(result)
 
+    def folded(self) -> "Formula":
+        """As a number, if it is constant."""
+        return self if self.names else Formula(self({}), self.entry)
+
     def source(self, names: Mapping[str, str]) -> str:
         """As a Python expression over `jnp`, with the given text for each name."""
         return _source(self.tree, names)
@@ -121,12 +125,10 @@ class _Reader:
                 return applied("where", test, then, otherwise)
             case ast.Compare(left, [operator], [right]) if type(operator) in _OPERATORS:
                 return applied(_OPERATORS[type(operator)], left, right)
-            case ast.Compare(left, [first, second], [middle, right]):
-                if isinstance(middle, ast.Name):  # it is repeated, so it must be small
-                    pair = (
-                        ast.Compare(left, [first], [middle]),
-                        ast.Compare(middle, [second], [right]),
-                    )
+            case ast.Compare(left, [first, *others], [middle, *rest]) if others:
+                # The middle is repeated, so nesting would double the work at each level.
+                if not any(isinstance(x, ast.Compare) for x in ast.walk(middle)):
+                    pair = ast.Compare(left, [first], [middle]), ast.Compare(middle, others, rest)
                     return applied("logical_and", *pair)
             case ast.Call(ast.Name(name), arguments, []):
                 function = FUNCTIONS[self._known(name, FUNCTIONS, "function")]
@@ -134,6 +136,11 @@ class _Reader:
                 if len(arguments) != count and not (len(arguments) > count > 1 and name != "atan2"):
                     raise self.entry.fault(
                         f"{name} takes {count} argument(s). Correct the formula."
+                    )
+                if len(arguments) > 2 and any(map(_are_joined, arguments, arguments[1:])):
+                    raise self.entry.fault(
+                        f"a comma in {name}(...) could be a decimal one. Use decimal points, and "
+                        "a space after each comma."
                     )
                 return applied(function, *arguments)
         raise _malformed(self.entry)
@@ -146,6 +153,12 @@ class _Reader:
                 f"Here a formula knows {choices}."
             )
         return name
+
+
+def _are_joined(first: ast.expr, second: ast.expr) -> bool:
+    """Whether only a comma lies between two digits, as in 0,5."""
+    digits = ast.unparse(first)[-1] + ast.unparse(second)[0]
+    return digits.isdecimal() and second.col_offset - 1 == first.end_col_offset
 
 
 def _names(tree: Tree) -> set[str]:

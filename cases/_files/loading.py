@@ -101,6 +101,7 @@ def build(root: Entry, name: str, folder: Path | None) -> FileCase:
         values=tuple(middle.items()),
         extremes=tuple(tuple(values.items()) for values in extremes),
         top_speed=speed,
+        speeds_up="speed" not in given and max(probe.speed for probe in probes) > 2 * speed,
         free_surface=free_surface,
         noise=_noise(fields, given),
         recipe=_recipe(fields.get("recipe")),

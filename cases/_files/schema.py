@@ -172,7 +172,7 @@ class Reader:
         own = entry.fields((*_SHAPES, "where", *MATERIAL))
         fields = {key: self._fields[key] for key in MATERIAL if key in self._fields} | own
         viscosity = parse(required(fields, "viscosity", self._root), self._names)
-        fluid = self._scalar_or_one(fields, "density"), viscosity
+        fluid = self._scalar_or_one(fields, "density").folded(), viscosity.folded()
         if self._phases.setdefault(fluid, len(self._phases)) >= MOST_PHASES:
             raise entry.fault(f"there are over {MOST_PHASES} fluids, the limit. Join some.")
         velocity = self._vector_or_zero(fields, "velocity", self._axes)

@@ -1,7 +1,6 @@
 """What a source says of itself, in a `metadata.json` or in JAX-SPH's `config.yaml`."""
 
 import logging
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from cases._common.reading import plain, read_text
+from cases._common.reading import read_text
 from cases._files.force import Force
 from datagen._description import describe
-from datagen._files import read_json
+from datagen._files import as_numbers, read_json
 from datagen._import.names import bare
 from sph import SphlabError
 
@@ -27,7 +26,6 @@ _CONFIG_KEYS = {
     "g_ext_magnitude": ("case", "g_ext_magnitude"),
     PERIODIC_KEY: ("case", "pbc"),
 }
-_SWITCHES = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
 
 log = logging.getLogger("sphlab")
 
@@ -44,7 +42,7 @@ class Stated:
         if value is None or value == "":
             return None
         try:
-            numbers = np.array(_numbers(value, key == PERIODIC_KEY), float)
+            numbers = np.array(as_numbers(value, key == PERIODIC_KEY), float)
         except (TypeError, ValueError, OverflowError):
             numbers = np.array(np.nan)
         fits, what = _check(key, numbers)
@@ -74,19 +72,6 @@ def _check(key: str, x: np.ndarray) -> tuple[bool, str]:
     if key in (RADIUS_KEY, "g_ext_magnitude"):  # a radius of 0 has a message of its own
         return x.ndim == 0, "a number, like 0.015"
     return x.ndim == 0 and bool(x > 0), "a positive number, like 0.0025"
-
-
-def _numbers(value: Any, switches: bool) -> Any:
-    if isinstance(value, list):
-        return [_numbers(x, switches) for x in value]
-    if isinstance(value, bool) and not switches:
-        raise ValueError
-    if not isinstance(value, str):
-        return value
-    text = plain(value).strip().lower()
-    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
-        raise ValueError  # 1,250 is five quarters or over a thousand
-    return _SWITCHES[text] if switches and text in _SWITCHES else float(text.replace(",", "."))
 
 
 def read_metadata(path: Path) -> Stated:
