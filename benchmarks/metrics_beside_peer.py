@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import peers
 
-from learn._choices import METRICS
+from learn._choices import PAPER_METRICS
 from learn._features import HISTORY
 from learn._metrics import Scores
 from learn._rollout import unroll
@@ -42,8 +42,8 @@ print(json.dumps([float(x.mean()) for x in found]))
 
 def agrees(run: str) -> bool:
     with Trial(run, None, rollouts=1) as trial:
-        prediction = unroll(trial.surrogate, trial.first)
-        scores = Scores(trial.domain, trial.horizon, METRICS, EVERY)
+        prediction = unroll(trial.stepper, trial.first)
+        scores = Scores(trial.domain, trial.horizon, PAPER_METRICS, EVERY)
         scores.add(prediction, trial.first)
     with tempfile.TemporaryDirectory() as scratch:
         frames = Path(scratch, "frames.npz")
@@ -53,7 +53,7 @@ def agrees(run: str) -> bool:
         printed = subprocess.check_output(list(map(str, command)), text=True)
     within, ours = True, scores.means()
     for key, theirs in zip(
-        ("mse20", *METRICS[1:]), json.loads(printed.splitlines()[-1]), strict=True
+        ("mse20", *PAPER_METRICS[1:]), json.loads(printed.splitlines()[-1]), strict=True
     ):
         gap = (ours[key] or np.nan) / theirs - 1
         within &= abs(gap) <= LIMIT

@@ -31,7 +31,7 @@ def main(turns: Turns) -> None:
         walls = np.full_like(types, ParticleType.WALL)  # they follow their record
 
         def roll_out(steps: int) -> None:
-            unroll(trial.surrogate, Window(positions[: HISTORY + steps], walls))
+            unroll(trial.stepper, Window(positions[: HISTORY + steps], walls))
 
         turns.serve(roll_out)
 

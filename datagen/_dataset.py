@@ -2,6 +2,7 @@
 
 import logging
 import tempfile
+import weakref
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -39,6 +40,7 @@ class Dataset:
         with ExitStack() as files:
             self._groups = {split: self._open(split, files) for split in SPLITS}
             self._files = files.pop_all()
+        weakref.finalize(self, self._files.close)  # at exit, while the libraries still work
 
     def __enter__(self) -> Self:
         return self

@@ -24,7 +24,7 @@ class Sample(NamedTuple):
 
 
 class Batches:
-    """Each epoch visits every window once. A batch depends only on the settings and the step.
+    """Each epoch considers every window once. A batch depends only on the settings and the step.
 
     With a `share`, only those samples of each batch are made.
     """
@@ -58,12 +58,25 @@ class Batches:
             pool.shutdown(cancel_futures=True)
 
     def _sample(self, number: int, pushes: int) -> Sample:
-        seed, (epoch, turn) = self._settings.seed, divmod(number, len(self._windows))
-        positions, particle_type = self._windows[_order(seed, epoch, len(self._windows))[turn]]
+        rng = np.random.default_rng([self._settings.seed, 1, number])
+        positions, particle_type = self._drawn(number, rng)
         clean = Window(positions[: HISTORY + pushes + 1], particle_type)
-        window = with_noise(clean, self._settings.noise, np.random.default_rng([seed, 1, number]))
+        sees_density = self._features.encoding.spacing is not None
+        window = with_noise(clean, self._settings.noise, rng, undone=sees_density)
         graph = self._features.graph(window.positions[:HISTORY], particle_type)
         return Sample(window, graph, self._features.target(window.positions))
+
+    def _drawn(self, number: int, rng: np.random.Generator) -> Window:
+        """One of the next `focus` windows, with odds like its mean squared acceleration."""
+        seed, focus, count = self._settings.seed, self._settings.focus, len(self._windows)
+        turns = (divmod(number * focus + n, count) for n in range(focus))
+        windows = [self._windows[_order(seed, epoch, count)[turn]] for epoch, turn in turns]
+        if focus == 1:
+            return windows[0]
+        box = self._features.domain.box
+        steps = (box.nearest_image(np.diff(x.positions[3:HISTORY], axis=0)) for x in windows)
+        odds = np.nan_to_num([np.square(x[1] - x[0]).mean() for x in steps]) + 1e-100
+        return windows[rng.choice(focus, p=odds / odds.sum())]
 
 
 @lru_cache(2)

@@ -13,7 +13,7 @@ class Budget:
 
     steps: int | None
     minutes: float | None
-    decay_steps: int = 100_000  # in which the rate falls tenfold
+    decay_steps: int = 100_000  # in which the rate falls tenfold; 0 for a cosine
     reserve: float = 0.0  # seconds to leave for the last validation
     began: float = field(default_factory=time.monotonic)
 
@@ -32,6 +32,6 @@ class Budget:
     def learning_rate(self, peak: float, step: int) -> float:
         """The paper's decay for a budget in steps; for one in minutes, a cosine that fills it."""
         final = min(FINAL_RATE, peak)
-        if self.minutes is None:
+        if self.minutes is None and self.decay_steps:
             return max(peak * 0.1 ** (step / self.decay_steps), final)
         return final + (peak - final) * (1 + math.cos(math.pi * self.spent(step))) / 2

@@ -1,7 +1,9 @@
 """The values that options take. The command lists them in --help, so nothing is imported here."""
 
-SEARCHES = ("kdtree", "jax-md", "chunked", "matscipy")
+SEARCHES = ("cells", "kdtree", "jax-md", "chunked", "matscipy")
 TARGETS = ("acceleration", "velocity", "position")
 TRACKERS = ("tensorboard", "wandb")
+OPTIMISERS = ("adamw", "soap")
 PRESETS = ("paper",)
-METRICS = ("mse", "sinkhorn", "e_kin")
+PAPER_METRICS = ("mse", "sinkhorn", "e_kin")
+METRICS = (*PAPER_METRICS, "density", "escaped")

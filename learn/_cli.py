@@ -9,7 +9,7 @@ import click
 
 from cases._common.options import PATH
 from cases._common.terminal import print_table, progress_bar, run_command
-from learn._choices import METRICS, PRESETS, SEARCHES, TARGETS, TRACKERS
+from learn._choices import METRICS, OPTIMISERS, PRESETS, SEARCHES, TARGETS, TRACKERS
 from learn._speed import keep_freed_memory
 
 _SEARCH = click.Choice(SEARCHES, case_sensitive=False)
@@ -38,11 +38,18 @@ _RUN_OPTIONS = _together(
     click.option("--split", type=click.Choice(["test", "valid"]), default="test", help="To use."),
     click.option("--horizon", type=int, default=20, help="Steps of each rollout."),
     click.option("--model", metavar="FILE.py:FUNCTION", help="If the run's model is your own."),
-    click.option("--neighbours", type=_SEARCH, default="kdtree", help="The search."),
+    click.option("--neighbours", type=_SEARCH, default="cells", help="The search."),
+    click.option("--relax", default=0, metavar="LOOPS", help="Of SPH relaxation after each step."),
+    click.option("--relax-alpha", default=0.02, help="The strength of a loop."),
+    click.option("--relax-beta", default=0.0, help="Its viscosity."),
 )
 _METRIC_OPTIONS = _together(
-    click.option("--metrics", default=",".join(METRICS), help="Any of these."),
-    click.option("--sinkhorn-every", default=1, metavar="N", help="Of every Nth frame only."),
+    click.option(
+        "--metrics",
+        callback=lambda context, option, text: () if text is None else text,
+        help=f"Any of {','.join(METRICS)}.  [default: the first three; all beyond 20 steps]",
+    ),
+    click.option("--sinkhorn-every", default=1, metavar="N", help="And density: each Nth frame."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
 )
 _ROLLOUTS_OPTION = click.option("--rollouts", type=int, help="Only so many.  [default: all]")
@@ -59,19 +66,37 @@ def _sphlearn() -> None:
 @click.option("--data", type=PATH, metavar="DIR", help="[default: datasets/tgv2d]")
 @click.option(
     "--model",
-    help="FAMILY-LAYERS-WIDTH with gns, segnn, egnn or painn; segnn-LAYERS-WIDTH-l2; or your "
-    "FILE.py:FUNCTION.  [default: gns-5-64]",
+    help="sphnet; FAMILY-LAYERS-WIDTH with gns, segnn, egnn, painn or sphnet; "
+    "segnn-LAYERS-WIDTH-l2; or your FILE.py:FUNCTION.  [default: gns-5-64]",
 )
 @click.option("--steps", type=int, help="Train for so many steps.")
 @click.option("--minutes", type=float, help="Or for so long.  [default: 10]")
 @click.option("--out", type=PATH, metavar="RUN", help="[default: a folder under runs]")
 @click.option("--config", type=PATH, metavar="FILE.yaml", help="Options; the flags override it.")
 @click.option("--preset", type=click.Choice(PRESETS), help="Settings for this model and dataset.")
-@click.option("--learning-rate", type=float, help="At the start.  [default: the paper's]")
-@click.option("--decay-steps", type=int, help="For the rate to fall tenfold.  [default: 100000]")
+@click.option("--learning-rate", type=float, help="At the start.  [default: by model]")
+@click.option(
+    "--decay-steps",
+    type=int,
+    help="For the rate to fall tenfold; 0 for a cosine.  [default: 100000; sphnet: 0]",
+)
+@click.option("--optimiser", type=click.Choice(OPTIMISERS), help="[default: adamw; sphnet: soap]")
+@click.option(
+    "--huber", type=float, help="Larger errors count linearly.  [default: none; sphnet: 0.2]"
+)
+@click.option(
+    "--focus", type=int, metavar="N", help="Favour lively windows among N.  [default: 1; sphnet: 4]"
+)
+@click.option(
+    "--subtract-force/--no-subtract-force", default=None, help="Leave the body force to physics."
+)
 @click.option("--batch-size", type=int, help="For each device.  [default: 1]")
 @click.option("--data-fraction", type=float, help="Of the training split.  [default: 1]")
-@click.option("--noise", type=float, help="Of the random walk on the inputs.  [default: 0.0003]")
+@click.option(
+    "--noise",
+    type=float,
+    help="Of the random walk on the inputs.  [default: 0.0003; sphnet: from the data]",
+)
 @click.option(
     "--push-forward",
     callback=_numbers,
@@ -83,12 +108,12 @@ def _sphlearn() -> None:
 @click.option(
     "--isotropic/--no-isotropic",
     default=None,
-    help="One scale for all axes.  [default: for segnn, egnn and painn]",
+    help="One scale for all axes.  [default: for all families but gns]",
 )
 @click.option("--validate-every", type=int, metavar="STEPS", help="[default: 2000]")
 @click.option("--validation-rollouts", type=int, help="[default: 8]")
 @click.option("--seed", type=int, help="Of the weights, the order and the noise.  [default: 0]")
-@click.option("--neighbours", type=_SEARCH, help="The search.  [default: kdtree]")
+@click.option("--neighbours", type=_SEARCH, help="The search.  [default: cells]")
 @click.option(
     "--log", type=click.Choice(TRACKERS), multiple=True, help="Send the curves there too."
 )

@@ -11,10 +11,10 @@ import numpy as np
 
 from cases._common.writing import PathLike
 from datagen._restart import Restart
-from learn._choices import METRICS
 from learn._features import HISTORY
 from learn._metrics import Scores, chosen_metrics
 from learn._models import Network
+from learn._relaxation import Relaxation
 from learn._rollout import Stepper, constant_velocity, unroll
 from learn._trial import Progress, Trial
 from sph import BlowUpError, SphlabError, State
@@ -30,10 +30,13 @@ def compare(
     split: str = "test",
     horizon: int = 20,
     rollouts: int | None = 4,
-    metrics: Iterable[str] | str = METRICS,
+    metrics: Iterable[str] | str = (),
     sinkhorn_every: int = 1,
     model: str | Network | None = None,
-    neighbours: str = "kdtree",
+    neighbours: str = "cells",
+    relax: int = 0,
+    relax_alpha: float = 0.02,
+    relax_beta: float = 0.0,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Time the run's model and both solver engines on the same windows, and measure their errors.
@@ -42,7 +45,7 @@ def compare(
     with `name`, the errors, `ms_per_frame` (the median) and `ms_quartiles`. They take turns,
     window by window, after a frame that is not timed. `hardware` names the machine.
     """
-    metrics = chosen_metrics(metrics, sinkhorn_every)
+    metrics = chosen_metrics(metrics, sinkhorn_every, horizon)
     with Trial(
         run,
         data,
@@ -51,6 +54,7 @@ def compare(
         horizon=horizon,
         rollouts=rollouts,
         neighbours=neighbours,
+        relaxation=Relaxation(relax, relax_alpha, relax_beta),
     ) as trial:
         contenders = _contenders(trial)
         scores = {
@@ -76,7 +80,7 @@ def compare(
 
 def _contenders(trial: Trial) -> dict[str, Callable[[int], Stepper]]:
     """Each makes a stepper for one rollout, given the index of its trajectory."""
-    result: dict[str, Callable[[int], Stepper]] = {trial.model.label: lambda _: trial.surrogate}
+    result: dict[str, Callable[[int], Stepper]] = {trial.model.label: lambda _: trial.stepper}
     try:
         for index in set(trial.trajectories):
             Restart(trial.dataset, "cpu", trial.split, index)

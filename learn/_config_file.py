@@ -34,12 +34,12 @@ def _probabilities(entry: Entry) -> tuple[float, ...]:
 KEYS: dict[str, Callable[[Entry], Any]] = {
     **dict.fromkeys(("data", "out"), _path),
     "model": _model,
-    **dict.fromkeys(("preset", "target", "neighbours", "coordinator"), _word),
-    **dict.fromkeys(("steps", "decay_steps", "batch_size", "seed"), Entry.whole),
+    **dict.fromkeys(("preset", "target", "optimiser", "neighbours", "coordinator"), _word),
+    **dict.fromkeys(("steps", "decay_steps", "batch_size", "focus", "seed"), Entry.whole),
     **dict.fromkeys(("validate_every", "validation_rollouts"), Entry.whole),
     **dict.fromkeys(("devices", "processes", "process_id"), Entry.whole),
-    **dict.fromkeys(("minutes", "learning_rate", "data_fraction", "noise"), Entry.number),
-    **dict.fromkeys(("magnitudes", "isotropic"), Entry.switch),
+    **dict.fromkeys(("minutes", "learning_rate", "data_fraction", "noise", "huber"), Entry.number),
+    **dict.fromkeys(("magnitudes", "isotropic", "subtract_force"), Entry.switch),
     "push_forward": _probabilities,
     "log": lambda entry: list(map(_word, entry.items("a list of words"))),
 }

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from cases._common.writing import PathLike, prepare_folder
-from learn._choices import METRICS
 from learn._metrics import Scores, chosen_metrics
 from learn._models import Network
+from learn._relaxation import Relaxation
 from learn._rollout import constant_velocity, unroll
 from learn._trial import Progress, Trial
 
@@ -19,11 +19,14 @@ def evaluate(
     split: str = "test",
     horizon: int = 20,
     rollouts: int | None = None,
-    metrics: Iterable[str] | str = METRICS,
+    metrics: Iterable[str] | str = (),
     sinkhorn_every: int = 1,
     plot: PathLike | None = None,
     model: str | Network | None = None,
-    neighbours: str = "kdtree",
+    neighbours: str = "cells",
+    relax: int = 0,
+    relax_alpha: float = 0.02,
+    relax_beta: float = 0.0,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Roll the run's best model out on `data` (default: the dataset that it was trained on).
@@ -31,11 +34,13 @@ def evaluate(
     The split is cut into windows of 6 + `horizon` frames that do not overlap; each is one rollout,
     unless `rollouts` limits their number. The result has `mse5`, `mse20` and `mse<horizon>`, as
     far as the horizon reaches, `sinkhorn` and `e_kin`, and the same under `baseline` for
-    constant-velocity extrapolation. A value is None if a rollout diverged. `spread` and
+    constant-velocity extrapolation. Beyond 20 steps, `density` and `escaped` join them, unless
+    `metrics` names a choice. A value is None if a rollout diverged. `spread` and
     `baseline_spread` hold the deviations over the rollouts. `plot` names an image file to draw.
-    `model` is needed only for a model of your own.
+    `model` is needed only for a model of your own. `relax` loops of SPH relaxation follow each
+    step, with the strength `relax_alpha` and the viscosity `relax_beta`.
     """
-    metrics = chosen_metrics(metrics, sinkhorn_every)
+    metrics = chosen_metrics(metrics, sinkhorn_every, horizon)
     if plot is not None:
         from datagen._pictures import require_still_name
         from learn import _plot, _side_by_side
@@ -49,13 +54,14 @@ def evaluate(
         horizon=horizon,
         rollouts=rollouts,
         neighbours=neighbours,
+        relaxation=Relaxation(relax, relax_alpha, relax_beta),
     ) as trial:
         if plot is not None:
             prepare_folder(Path(plot).parent)
         box, shown = trial.domain.box, None
         ours, baseline = (Scores(trial.domain, horizon, metrics, sinkhorn_every) for _ in range(2))
         for window in trial.windows(progress):
-            prediction = unroll(trial.surrogate, window)
+            prediction = unroll(trial.stepper, window)
             shown = prediction if shown is None else shown
             ours.add(prediction, window)
             baseline.add(unroll(constant_velocity(box), window), window)

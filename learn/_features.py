@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from datagen._description import Description
+from learn._cloud import REACH, Cloud, wavevectors
 from learn._graph import Graph
+from learn._known_force import smooth_force
 from learn._searches import Search
 from sph import SphlabError
 
@@ -29,6 +31,8 @@ class Encoding:
     magnitudes: bool
     isotropic: bool = False  # no mean, one scale for all axes, and the bounds as a vector
     target: str = "acceleration"
+    spacing: float | None = None  # the dx of a model that takes a `Cloud`
+    subtract_force: bool = False  # from the target
 
 
 def encoding_for(
@@ -104,8 +108,13 @@ class Features:
                 vectors.append((upper - lower)[:, None])  # points away from the walls that are near
             else:
                 scalars += [lower, upper]
-        senders, receivers, displacement = self.search(box, position, code.radius)
-        return Graph(
+        ahead, reach, length = position, code.radius, code.radius
+        if code.spacing:
+            ahead, reach, length = position + steps[:, -1] / 2, REACH * code.spacing, code.spacing
+            if self.domain.body_force:
+                vectors[1] = vectors[1] * (code.frame_dt**2 / code.acc_std[0])
+        senders, receivers, displacement = self.search(box, ahead, reach)
+        graph = Graph(
             velocities=velocities.astype(np.float32),
             accelerations=accelerations.astype(np.float32),
             vectors=np.hstack(vectors).astype(np.float32),
@@ -113,13 +122,22 @@ class Features:
             particle_type=particle_type,
             senders=senders,
             receivers=receivers,
-            displacement=(displacement / code.radius).astype(np.float32),
+            displacement=(displacement / length).astype(np.float32),
+        )
+        if not code.spacing:
+            return graph
+        return Cloud(
+            **vars(graph),
+            step=(steps[:, -1] / length).astype(np.float32),
+            place=(ahead / box.size).astype(np.float32),
+            wavevectors=wavevectors(box, length),
+            unit=np.float32(code.acc_std[0] / length),
         )
 
     def target(self, positions: np.ndarray) -> np.ndarray:
         """What a model should give for the last of at least three positions."""
-        before, after = self.domain.box.nearest_image(np.diff(positions[-3:], axis=0))
-        offset, scale = self._scaling(before)
+        after = self.domain.box.nearest_image(positions[-1] - positions[-2])
+        offset, scale = self._scaling(positions[:-1])
         return ((after - offset) / scale).astype(np.float32)
 
     def integrate(self, history: np.ndarray, output: np.ndarray) -> np.ndarray:
@@ -128,14 +146,18 @@ class Features:
         A step across the whole box gives NaN. Wrapped, it would hide that the model has diverged.
         """
         box = self.domain.box
-        offset, scale = self._scaling(box.nearest_image(history[-1] - history[-2]))
+        offset, scale = self._scaling(history)
         step = offset + scale * output
         return box.wrap(history[-1] + np.where(np.abs(step) < max(box.size), step, np.nan))
 
-    def _scaling(self, last_step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _scaling(self, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The next step is `offset + scale * output`."""
         code = self.encoding
         if code.target == "acceleration":
+            last_step = self.domain.box.nearest_image(history[-1] - history[-2])
+            if code.subtract_force:
+                fall = smooth_force(self.domain, history[-1]) * code.frame_dt**2
+                return last_step + fall, np.array(code.acc_std)
             return last_step + code.acc_mean, np.array(code.acc_std)
         if code.target == "velocity":
             return np.array(code.vel_mean), np.array(code.vel_std)

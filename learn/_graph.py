@@ -46,11 +46,13 @@ class Padding(NamedTuple):
 
     def pad(self, graph: Graph) -> Graph:
         def one(name: str) -> np.ndarray:
+            if name in ("wavevectors", "unit"):  # of a cloud's box
+                return getattr(graph, name)
             rows = self.edges if name in ("senders", "receivers", "displacement") else self.nodes
             fill = {"receivers": self.nodes, "particle_type": -1}.get(name, 0)
             return padded(getattr(graph, name), rows, fill)
 
-        return Graph(**{field.name: one(field.name) for field in fields(Graph)})
+        return type(graph)(**{field.name: one(field.name) for field in fields(graph)})
 
 
 def padded(values: np.ndarray, rows: int, fill: int = 0) -> np.ndarray:

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from datagen._description import Description
-from learn._choices import METRICS
+from learn._choices import METRICS, PAPER_METRICS
 from learn._features import HISTORY
+from learn._plausibility import density_error, escaped
 from learn._windows import Window
 from sph import Box
 from sph._errors import require_choice, require_count
+
+PAPER_HORIZON = 20
 
 log = logging.getLogger("sphlab")
 
@@ -28,9 +31,12 @@ def kinetic_energy(domain: Description, frames: np.ndarray) -> np.ndarray:
     return np.square(velocity).sum(axis=(1, 2)) * (domain.dx or math.nan) ** domain.box.dim
 
 
-def chosen_metrics(metrics: Iterable[str] | str, sinkhorn_every: int) -> list[str]:
+def chosen_metrics(metrics: Iterable[str] | str, sinkhorn_every: int, horizon: int) -> list[str]:
+    require_count("horizon", horizon, 1)
     names = metrics.split(",") if isinstance(metrics, str) else metrics
-    names = [name.strip().lower() for name in names] or METRICS
+    names = [name.strip().lower() for name in names] or (
+        METRICS if horizon > PAPER_HORIZON else PAPER_METRICS
+    )
     for name in names:
         require_choice("Each metric", name, METRICS)
     require_count("sinkhorn_every", sinkhorn_every, 1)
@@ -44,7 +50,8 @@ class Scores:
         self, domain: Description, horizon: int, metrics: Iterable[str], sinkhorn_every: int = 1
     ) -> None:
         self._domain, steps = domain, np.arange(1, horizon + 1)
-        self.steps = {"mse": steps, "sinkhorn": steps[::sinkhorn_every], "e_kin": steps[1:]}
+        self.steps = dict.fromkeys(METRICS, steps) | {"e_kin": steps[1:]}
+        self.steps |= dict.fromkeys(("sinkhorn", "density"), steps[::sinkhorn_every])
         self.values: dict[str, list[np.ndarray]] = {name: [] for name in metrics}
         self._epsilons: list[float] = []
         self._unconverged = 0
@@ -59,6 +66,12 @@ class Scores:
         if "e_kin" in self.values:
             gap = kinetic_energy(domain, prediction) - kinetic_energy(domain, truth)
             self.values["e_kin"].append(gap**2)
+        if "density" in self.values:
+            frames = self.steps["density"] - 1
+            found = [density_error(domain, prediction[n], truth[n], window) for n in frames]
+            self.values["density"].append(np.array(found))
+        if "escaped" in self.values:
+            self.values["escaped"].append(escaped(domain, prediction, window))
 
     def _sinkhorn(self, predicted: np.ndarray, true: np.ndarray) -> float:
         from learn._sinkhorn import divergence
@@ -95,6 +108,8 @@ class Scores:
             if name == "mse":
                 horizons = sorted(n for n in {5, 20, count} if n <= count)
                 result |= {f"mse{n}": values[:, :n].mean(axis=1) for n in horizons}
+            elif name == "escaped":
+                result[name] = values[:, -1]
             else:
                 result[name] = values.mean(axis=1) if count else np.array([math.nan])
         return result

@@ -18,8 +18,9 @@ from learn._graph import Graph
 from sph import SphlabError
 
 Network = Callable[[Graph], jax.Array]
-FAMILIES = ("gns", "segnn", "egnn", "painn")
+FAMILIES = ("gns", "segnn", "egnn", "painn", "sphnet")
 EQUIVARIANT = FAMILIES[1:]
+SPHNET = "sphnet-3-24"  # what the bare name stands for
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,15 @@ def is_code(name: str) -> bool:
     return ":" in name
 
 
+def full_name(family: str) -> str:
+    name = family.strip().lower()
+    return SPHNET if name == "sphnet" else name
+
+
 def find_model(model: str | Network) -> Model:
     """A family's name, a function, or MODULE:FUNCTION or FILE.py:FUNCTION, which is imported."""
     if isinstance(model, str) and not is_code(model):
-        name = model.strip().lower()
+        name = full_name(model)
         function = _of_family(name)
     elif isinstance(model, str):
         name, function = ":" + model.rpartition(":")[2], _imported(model)
@@ -77,7 +83,7 @@ def _of_family(name: str) -> Network:
     if not match or match[1] not in FAMILIES or (match[4] and match[1] != "segnn"):
         raise SphlabError(
             f"There is no model {name!r}. Use gns-LAYERS-WIDTH, as in gns-5-64; the same with "
-            "segnn, egnn or painn; segnn-LAYERS-WIDTH-l2; or FILE.py:FUNCTION for your own."
+            "segnn, egnn, painn or sphnet; segnn-LAYERS-WIDTH-l2; or your FILE.py:FUNCTION."
         )
     function = getattr(import_module(f"learn._networks.{match[1]}"), match[1])
     degree = {"top": int(match[4])} if match[4] else {}

@@ -11,22 +11,32 @@ from jax.sharding import Mesh, PartitionSpec
 
 from datagen._types import is_fluid
 from learn._graph import Graph
+from learn._settings import Settings
+from learn._soap import SOAP
 from learn._speed import compiled
 from learn._team import AXIS
 
 WEIGHT_DECAY = 1e-8
 
-# AdamW at unit rate: the rate depends on the clock, so it comes in as an argument of each step.
-ADAMW = optax.adamw(1.0, weight_decay=WEIGHT_DECAY)
+# At unit rate: the rate depends on the clock, so it comes in as an argument of each step.
+OPTIMISERS = {"adamw": optax.adamw(1.0, weight_decay=WEIGHT_DECAY), "soap": SOAP}
 
 
-def fluid_loss(prediction: jax.Array, target: jax.Array, particle_type: jax.Array) -> jax.Array:
-    """The squared error, summed over the axes and averaged over the fluid particles."""
-    return jnp.square(prediction - target).sum(axis=1).mean(where=is_fluid(particle_type))
+def fluid_loss(
+    prediction: jax.Array, target: jax.Array, particle_type: jax.Array, huber: float = 0.0
+) -> jax.Array:
+    """The squared error, summed over the axes and averaged over the fluid particles.
+
+    An error that is much larger than a nonzero `huber` counts only by its length.
+    """
+    squares = jnp.square(prediction - target).sum(axis=1)
+    if huber:
+        squares = 2 * squares / (jnp.sqrt(1 + squares / huber**2) + 1)
+    return squares.mean(where=is_fluid(particle_type))
 
 
 def make_update(
-    model: hk.Transformed, mesh: Mesh | None = None
+    model: hk.Transformed, settings: Settings, mesh: Mesh | None = None
 ) -> Callable[..., tuple[Any, Any, jax.Array]]:
     """Return `update(weights, moments, graphs, targets, rate) -> (weights, moments, loss)`.
 
@@ -37,7 +47,7 @@ def make_update(
 
     @jax.value_and_grad
     def sloped_loss(weights: hk.Params, graph: Graph, target: jax.Array) -> jax.Array:
-        return fluid_loss(model.apply(weights, graph), target, graph.particle_type)
+        return fluid_loss(model.apply(weights, graph), target, graph.particle_type, settings.huber)
 
     def mean_slope(weights: Any, graphs: Graph, targets: Any) -> Any:
         each = jax.lax.map(lambda sample: sloped_loss(weights, *sample), (graphs, targets))
@@ -53,7 +63,7 @@ def make_update(
     @compiled
     def update(weights: Any, moments: Any, graphs: Graph, targets: Any, rate: float) -> Any:
         loss, gradient = slope(weights, graphs, targets)
-        change, moments = ADAMW.update(gradient, moments, weights)
+        change, moments = OPTIMISERS[settings.optimiser].update(gradient, moments, weights)
         loss = jnp.where(jnp.isfinite(optax.tree.norm(gradient)), loss, jnp.nan)
         return jax.tree.map(lambda w, c: w + rate * c, weights, change), moments, loss
 

@@ -16,13 +16,17 @@ TITLES = {
     "mse": "Squared position error",
     "sinkhorn": "Sinkhorn divergence",
     "e_kin": "Squared error of the kinetic energy",
+    "density": "Density error",
+    "escaped": "Escaped particles",
 }
 
 
 def draw(path: Path, rollout: SideBySide, scores: dict[str, Scores]) -> None:
     metrics = list(next(iter(scores.values())).values)
     width, height = sheet_size(rollout.scene, PANELS)
-    figure = Figure(figsize=(max(11, width), height + 3.4), layout="constrained")
+    figure = Figure(
+        figsize=(max(11, 3.2 * len(metrics), width), height + 3.4), layout="constrained"
+    )
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=(height, 3.4))[:, 0]
     rollout.show(rollout.lay_out(above), rollout.steps)
     for axes, metric in zip(
@@ -42,7 +46,7 @@ def _curves(axes: Axes, metric: str, scores: dict[str, Scores]) -> None:
         axes.plot(steps, values.mean(axis=0), marker="." * (len(steps) <= 40), label=label)
         if steps.size:
             axes.fill_between(steps, *np.percentile(values, (10, 90), axis=0), alpha=0.2)
-        if (values > 0).any():
+        if (values > 0).any() and metric != "escaped":
             axes.set_yscale("log")
     axes.set(title=TITLES[metric], xlabel="frame")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))

@@ -10,6 +10,7 @@ from cases._common.writing import PathLike
 from datagen._derived import write_derived
 from learn._features import HISTORY
 from learn._models import Network
+from learn._relaxation import Relaxation
 from learn._rollout import unroll
 from learn._run_folder import numbered
 from learn._trial import Progress, Trial
@@ -27,7 +28,10 @@ def rollout(
     rollouts: int | None = None,
     plot: PathLike | None = None,
     model: str | Network | None = None,
-    neighbours: str = "kdtree",
+    neighbours: str = "cells",
+    relax: int = 0,
+    relax_alpha: float = 0.02,
+    relax_beta: float = 0.0,
     progress: Progress | None = None,
 ) -> Path:
     """Write the rollouts that `evaluate` measures as a dataset, and return its folder.
@@ -50,6 +54,7 @@ def rollout(
         horizon=horizon,
         rollouts=rollouts,
         neighbours=neighbours,
+        relaxation=Relaxation(relax, relax_alpha, relax_beta),
     ) as trial:
         if plot is not None:
             files.prepare_picture(Path(plot), horizon + 1)
@@ -68,7 +73,7 @@ def _trajectories(
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """The first prediction is also put into `first`."""
     for n, window in enumerate(trial.windows(progress)):
-        prediction = unroll(trial.surrogate, window)
+        prediction = unroll(trial.stepper, window)
         if n == 0:
             first.append(prediction)
         prediction = prediction[np.isfinite(prediction).all(axis=(1, 2))]

@@ -25,7 +25,9 @@ from learn._choices import TARGETS
 from learn._features import Encoding
 from sph import SphlabError
 
-FORMAT_VERSION = 2  # 1 has no `isotropic` or `target` in its encoding, and cannot be resumed
+FORMAT_VERSION = 3  # 1 has no `isotropic` or `target` in its encoding, and cannot be resumed
+SINCE_FORMAT_3 = {"optimiser": "adamw", "huber": 0.0, "focus": 1, "subtract_force": False}
+SHIPPED = Path(__file__).with_name("trained")
 CONFIG, HISTORY = "config.json", "history.csv"
 COLUMNS = ("step", "seconds", "learning_rate", "loss", "valid_mse")
 
@@ -98,6 +100,12 @@ def _obstacle(folder: Path, config: Config) -> str | None:
     return None if theirs.encoding == config.encoding else " on another dataset"
 
 
+def located(run: Path) -> Path:
+    """The folder of a run that is named, or else of the shipped run of that name."""
+    is_shipped = str(run) == run.name and (SHIPPED / run / CONFIG).is_file()
+    return SHIPPED / run if is_shipped and not (run / CONFIG).exists() else run
+
+
 def read_config(folder: Path) -> Config:
     path = folder / CONFIG
     if not path.is_file():
@@ -110,9 +118,11 @@ def read_config(folder: Path) -> Config:
             fields[key] = tuple(np.reshape(fields[key], int(fields["dim"])).astype(float).tolist())
         fields |= {key: float(fields[key]) for key in ("radius", "frame_dt")}
         encoding = Encoding(**fields)
+        if str(content["model"]).startswith("sphnet") and not fields["spacing"] > 0:
+            raise ValueError("the spacing is not positive")
         if encoding.target not in TARGETS:
             raise ValueError(f"there is no target {encoding.target!r}")
-        training = dict(content.get("training", {}))
+        training = SINCE_FORMAT_3 | dict(content.get("training", {}))
         return Config(str(content["model"]), Path(content["data"]), encoding, training)
     except (KeyError, TypeError, ValueError) as error:
         raise SphlabError(f"{path} is incomplete or malformed ({error}). Restore it.") from error

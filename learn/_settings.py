@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from learn._choices import PRESETS, TARGETS
+from learn._choices import OPTIMISERS, PRESETS, TARGETS
 from learn._models import EQUIVARIANT, Model
 from sph import SphlabError
 from sph._errors import require_choice, require_count, require_positive
@@ -18,7 +18,11 @@ class Settings:
     steps: int | None = None
     minutes: float | None = None
     learning_rate: float
-    decay_steps: int = 100_000
+    decay_steps: int = 100_000  # 0 for a cosine
+    optimiser: str = "adamw"
+    huber: float = 0.0
+    focus: int = 1
+    subtract_force: bool = False
     batch_size: int = 1
     data_fraction: float = 1.0
     noise: float = 3e-4
@@ -35,13 +39,18 @@ class Settings:
             require_count("steps", self.steps, 1)
         if self.minutes is not None:
             require_positive("minutes", self.minutes)
-        if self.noise != 0:
-            require_positive("noise", self.noise)
+        for name in ("noise", "huber"):
+            if getattr(self, name) != 0:
+                require_positive(name, getattr(self, name))
         require_positive("learning_rate", self.learning_rate)
-        for name in ("decay_steps", "batch_size", "validate_every", "validation_rollouts"):
+        for name in ("focus", "batch_size", "validate_every", "validation_rollouts"):
             require_count(name, getattr(self, name), 1)
         require_count("seed", self.seed, 0)
+        require_count("decay_steps", self.decay_steps, 0)
+        require_choice("optimiser", self.optimiser, OPTIMISERS)
         require_choice("target", self.target, TARGETS)
+        if self.subtract_force and self.target != "acceleration":
+            raise SphlabError("Only an acceleration has a force to subtract. Leave --target out.")
         if not 0 < self.data_fraction <= 1:
             raise SphlabError(
                 f"data_fraction must be above 0 and at most 1, not {self.data_fraction}."
@@ -68,15 +77,29 @@ def layered(*layers: Options) -> Options:
     return result
 
 
-def settings_for(model: Model, dataset: str, preset: str | None, given: Options) -> Settings:
-    defaults = {
+def settings_for(
+    model: Model, dataset: str, preset: str | None, given: Options, unit: float = 1.0
+) -> Settings:
+    """`unit` is the deviation of the dataset's accelerations."""
+    defaults: Options = {
         "minutes": 10.0,
         "learning_rate": 1e-4 if model.name == "gns-10-128" else 5e-4,
         "isotropic": model.family in EQUIVARIANT,
     }
     if preset is not None:
         require_choice("preset", preset, PRESETS)
-    return Settings(**layered(defaults, _paper(model, dataset) if preset else {}, given))
+    if model.family != "sphnet":
+        return Settings(**layered(defaults, _paper(model, dataset) if preset else {}, given))
+    defaults |= {"learning_rate": 1e-2, "decay_steps": 0, "optimiser": "soap", "huber": 0.2}
+    settings = Settings(
+        **layered(defaults, {"focus": 4, "noise": float(f"{unit / 10:.2g}")}, given)
+    )
+    if preset or not settings.isotropic or settings.target != "acceleration":
+        raise SphlabError(
+            "sphnet is not in the paper, and predicts isotropic accelerations. "
+            "Leave out --preset, --no-isotropic and --target."
+        )
+    return settings
 
 
 def _paper(model: Model, dataset: str) -> Options:

@@ -16,6 +16,7 @@ from learn._config_file import KEYS, read_options
 from learn._default_data import default_dataset
 from learn._features import Features, encoding_for
 from learn._joining import joined
+from learn._kernel_sums import spacing_of
 from learn._models import Network, find_model
 from learn._searches import Search
 from learn._settings import Options, layered, settings_for
@@ -38,6 +39,10 @@ def train(
     minutes: float | None = None,
     learning_rate: float | None = None,
     decay_steps: int | None = None,
+    optimiser: str | None = None,
+    huber: float | None = None,
+    focus: int | None = None,
+    subtract_force: bool | None = None,
     batch_size: int | None = None,
     data_fraction: float | None = None,
     noise: float | None = None,
@@ -77,16 +82,22 @@ def train(
 def _train(options: Options, team: Team, progress: Callable[[float], None]) -> Path:
     data, out, preset = (options.pop(key, None) for key in ("data", "out", "preset"))
     chosen = find_model(options.pop("model", "gns-5-64"))
-    search, trackers = Search(options.pop("neighbours", "kdtree")), options.pop("log", ())
+    search, trackers = Search(options.pop("neighbours", "cells")), options.pop("log", ())
     trackers = [trackers] if isinstance(trackers, str) else trackers
     require_trackers(trackers)
     settings_for(chosen, "", preset, options)  # refuses bad ones before a dataset is generated
     with Dataset(default_dataset() if data is None else data) as dataset:
         domain = dataset._description
-        settings = settings_for(chosen, domain.name, preset, options)
+        unit = encoding_for(domain, isotropic=True).acc_std[0]
+        settings = settings_for(chosen, domain.name, preset, options, unit)
         settings = replace(settings, batch_size=settings.batch_size * team.size)
         encoding = encoding_for(
             domain, settings.noise, settings.magnitudes, settings.isotropic, settings.target
+        )
+        encoding = replace(
+            encoding,
+            spacing=spacing_of(domain) if chosen.family == "sphnet" else None,
+            subtract_force=settings.subtract_force and encoding.force,
         )
         training = Training(chosen, Features(encoding, domain, search), dataset, settings, team)
         record = _run_folder.Config(chosen.name, dataset.path, encoding, asdict(settings))

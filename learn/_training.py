@@ -19,7 +19,7 @@ from learn._features import HISTORY, Features
 from learn._graph import Padding, padded
 from learn._metrics import squared_error
 from learn._models import Model
-from learn._optimiser import ADAMW, make_update
+from learn._optimiser import OPTIMISERS, make_update
 from learn._rollout import Surrogate, unroll
 from learn._settings import Settings
 from learn._speed import compiled
@@ -65,7 +65,7 @@ class Training:
         self._horizon = length - HISTORY
         self._example = self._batches[0][0].graph
         self._shapes = model.shapes(self._example)
-        self._update = make_update(model.network, team.mesh)
+        self._update = make_update(model.network, settings, team.mesh)
         self._surrogate = Surrogate(model.network, features, {})
         self._noted = 0.0
 
@@ -75,8 +75,9 @@ class Training:
 
     def start(self, folder: Path) -> State:
         """The state in the first process's folder, or else a new one."""
+        optimiser = OPTIMISERS[self._settings.optimiser]
         if (folder / LAST).exists():
-            like = State(self._shapes, jax.eval_shape(ADAMW.init, self._shapes))
+            like = State(self._shapes, jax.eval_shape(optimiser.init, self._shapes))
             state = State(**_checkpoints.load(folder / LAST, **like._asdict()))
         else:
             key = jax.random.key(np.random.default_rng(self._settings.seed).integers(2**31))
@@ -84,7 +85,7 @@ class Training:
             steps = range(0, min(SIZING_SAMPLES, self._settings.steps or SIZING_SAMPLES))
             steps = steps[:: self._settings.batch_size]
             padding = Padding().fitting([x.graph for n in steps for x in self._batches[n]])
-            state = State(weights, compiled(ADAMW.init, once=True)(weights), padding, padding)
+            state = State(weights, compiled(optimiser.init, once=True)(weights), padding, padding)
         padding, rollout_padding, *counts = self._team.gather(state[2:])[0]
         weights, moments = self._team.replicated(state[:2])
         state = State(weights, moments, Padding(*padding), Padding(*rollout_padding), *counts)

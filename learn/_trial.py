@@ -4,14 +4,17 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from cases._common.writing import PathLike
 from datagen import Dataset
 from learn import _checkpoints, _run_folder
+from learn._default_data import default_dataset
 from learn._features import HISTORY, Features
-from learn._models import Model, Network, find_model, is_code
+from learn._models import Model, Network, find_model, full_name, is_code
+from learn._relaxation import NO_RELAXATION, Relaxation
 from learn._rollout import Surrogate
 from learn._searches import Search
 from learn._windows import Window, Windows, longest
@@ -35,32 +38,37 @@ class Trial(AbstractContextManager["Trial"]):
         split: str = "test",
         horizon: int = 20,
         rollouts: int | None = None,
-        neighbours: str = "kdtree",
+        neighbours: str = "cells",
+        relaxation: Relaxation = NO_RELAXATION,
     ) -> None:
         require_count("horizon", horizon, 1)
         if rollouts is not None:
             require_count("rollouts", rollouts, 1)
-        config, search = _run_folder.read_config(Path(run)), Search(neighbours)
+        folder = _run_folder.located(Path(run))
+        config, search = _run_folder.read_config(folder), Search(neighbours)
+        if data is None and folder != Path(run):
+            data = default_dataset()
         if data is None and not config.data.exists():
             raise SphlabError(
                 f"The run's dataset is no longer in {config.data}. Name it with --data."
             )
         self.model = _model_of(config.model, model)
-        self.split, self.horizon = split, horizon
+        self.split, self.horizon, self._relaxation = split, horizon, relaxation
         self.dataset = Dataset(config.data if data is None else data)
         try:
             self.domain = self.dataset._description
             features = Features(config.encoding, self.domain, search, self.model.label)
             _warn_of_other_scales(features)
             if self.domain.dx is None:
-                log.warning("The metadata has no valid 'dx', so there is no kinetic energy.")
+                log.warning("The metadata has no valid 'dx', so there is no energy or density.")
             self._windows = _windows(self.dataset, split, horizon)
             self._chosen = self._windows.spread(rollouts)
             self.trajectories = [self._windows.trajectory_of(n) for n in self._chosen]
             positions, particle_type = self.first = self._windows[self._chosen[0]]
             like = self.model.shapes(features.graph(positions[:HISTORY], particle_type))
-            weights, self.step = _checkpoints.load_weights(Path(run), like)
-            self.surrogate = Surrogate(self.model.network, features, weights)
+            weights, self.step = _checkpoints.load_weights(folder, like)
+            surrogate = Surrogate(self.model.network, features, weights)
+            self.stepper = relaxation.after(surrogate, self.domain)
         except BaseException:
             self.dataset.close()
             raise
@@ -82,6 +90,7 @@ class Trial(AbstractContextManager["Trial"]):
             "split": self.split,
             "horizon": self.horizon,
             "rollouts": len(self._chosen),
+            "relaxation": asdict(self._relaxation) if self._relaxation.loops else None,
         }
 
 
@@ -94,7 +103,7 @@ def _model_of(recorded: str, given: str | Network | None) -> Model:
                 f"run code. Name it with --model FILE.py:{recorded.rpartition(':')[2]}."
             )
         return find_model(given)
-    if given is not None and str(given).lower() != recorded:
+    if given is not None and full_name(str(given)) != recorded:
         raise SphlabError(f"This run has the model {recorded}. Leave --model out.")
     return find_model(recorded)
 

@@ -17,7 +17,8 @@ from learn._kernels.frames import Job, inlined, words
 from sph._cpu.compiler import cached
 from sph._cpu.team import increment, observe, yield_core
 
-Loop = Callable[[Job, int], None]  # the number is a width, for which it is compiled
+Width = int | tuple[int, ...]  # a loop is compiled for it: a number of columns, or the axes
+Loop = Callable[[Job, Any], None]
 
 # The words that the threads of a call share. The pool may start a task long after others have done
 # its part, so they are on the heap, and the last to leave frees them.
@@ -60,9 +61,9 @@ def _compiled(function: Callable[[int], int], name: str) -> Any:
 
 
 @cache
-def _registered(loop: Loop, width: int) -> tuple[str, Any]:
+def _registered(loop: Loop, width: Width) -> tuple[str, Any]:
     """The name for XLA, and the functions, which must be kept alive."""
-    name = f"sphlab_{loop.__name__}_{width}"
+    name = f"sphlab_{loop.__name__}_{width if isinstance(width, int) else len(width)}"
 
     def task(address: int) -> int:
         shared = words(address, _SIZE)
@@ -86,7 +87,7 @@ def _registered(loop: Loop, width: int) -> tuple[str, Any]:
 
 
 def call(
-    loop: Loop, width: int, parts: int, operands: Sequence[jax.Array], shapes: Sequence[Any]
+    loop: Loop, width: Width, parts: int, operands: Sequence[jax.Array], shapes: Sequence[Any]
 ) -> Any:
     """The float32 results of these shapes, from `loop` on each of the parts."""
     name, _ = _registered(loop, width)

@@ -123,6 +123,17 @@ def operand(job: Job, n: int, width: int) -> np.ndarray:
 
 
 @inlined
+def result(job: Job, n: int, width: int) -> np.ndarray:
+    return _array(job, _RESULTS, n, width, np.float32)
+
+
+@inlined
+def indices(job: Job, n: int, width: int) -> np.ndarray:
+    """An operand that is uint32."""
+    return _array(job, _OPERANDS, n, width, np.uint32)
+
+
+@inlined
 def operand_rows(job: Job, n: int, width: int) -> np.ndarray:
     """This part's equal share of the rows."""
     return _share(job, operand(job, n, width))
@@ -130,10 +141,9 @@ def operand_rows(job: Job, n: int, width: int) -> np.ndarray:
 
 @inlined
 def result_rows(job: Job, n: int, width: int) -> np.ndarray:
-    return _share(job, _array(job, _RESULTS, n, width, np.float32))
+    return _share(job, result(job, n, width))
 
 
 @inlined
 def index_rows(job: Job, n: int, width: int) -> np.ndarray:
-    """Of an operand that is uint32."""
-    return _share(job, _array(job, _OPERANDS, n, width, np.uint32))
+    return _share(job, indices(job, n, width))

@@ -19,20 +19,23 @@ MARGIN = 2e-6  # of the box: more than float32 can lose in a distance
 class Search:
     """Keeps what a back end has sized or compiled, so use one for a series of frames."""
 
-    def __init__(self, name: str = "kdtree") -> None:
+    def __init__(self, name: str = "cells") -> None:
         require_choice("neighbours", name, SEARCHES)
         module = name.replace("-", "_")
         if name in ("jax-md", "matscipy"):
             require_extra(module, "neighbours")
-        self._propose = import_module(f"{__name__}.{module}").Candidates()
+        self._back_end = import_module(f"{__name__}.{module}")
+        self._propose = None if name == "cells" else self._back_end.Candidates()
 
     def __call__(
         self, box: Box, position: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Senders, receivers and displacements of the nearest-image pairs within `radius`."""
         count, torus = len(position), Box(box.size)
-        position = position.astype(np.float64)
-        first, second = self._propose(torus, torus.wrap(position), radius + MARGIN * max(box.size))
+        position, reach = position.astype(np.float64), radius + MARGIN * max(box.size)
+        if self._propose is None:
+            return self._back_end.edges(box, position, radius, reach)
+        first, second = self._propose(torus, torus.wrap(position), reach)
         first, second = first.astype(np.int64), second.astype(np.int64)
         keys = [first * count + second, second * count + first, np.arange(count) * (count + 1)]
         ordered = np.sort(np.concatenate(keys))

@@ -1,0 +1,76 @@
+"""SOAP: Adam in the eigenbases of each matrix's gradients, after Vyas et al. (2024).
+
+Ours also warms up, and limits outliers in the gradient and in the step.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+MOMENTUM, MEMORY = 0.95, 0.99
+REFRESH, WARM_UP = 25, 50  # steps
+
+
+class Moments(NamedTuple):
+    """Of a matrix, or a stack of them. The pairs are for the rows and for the columns."""
+
+    mean: jax.Array
+    square: jax.Array  # in the bases
+    covariances: tuple[jax.Array, ...]
+    bases: tuple[jax.Array, ...]
+
+
+class Soap(NamedTuple):
+    step: jax.Array
+    usual_norm: jax.Array
+    moments: list[Moments]
+
+
+def _stacks(tree: Any) -> list[jax.Array]:
+    return [x.reshape(-1, *jnp.atleast_2d(x).shape[-2:]) for x in jax.tree.leaves(tree)]
+
+
+def _start(weights: Any) -> Soap:
+    def moments(x: jax.Array) -> Moments:
+        bases = tuple(jnp.tile(jnp.eye(n, dtype=x.dtype), (len(x), 1, 1)) for n in x.shape[1:])
+        return Moments(0 * x, 0 * x, tuple(0 * basis for basis in bases), bases)
+
+    return Soap(jnp.int32(0), jnp.float32(0), list(map(moments, _stacks(weights))))
+
+
+def _eigenbasis(stack: jax.Array) -> jax.Array:
+    """One at a time: several batched calls can each wait for the other's share of XLA's threads."""
+    if stack.shape[1] == 1:
+        return jnp.ones_like(stack)
+    return jax.lax.map(lambda x: jnp.linalg.eigh(x + 1e-20 * jnp.eye(len(x)))[1], stack)
+
+
+def _update(gradient: Any, state: Soap, weights: Any = None) -> tuple[Any, Soap]:
+    step, norm = state.step + 1, optax.tree.norm(gradient)
+    usual = jnp.where(state.usual_norm > 0, state.usual_norm, norm)
+    kept = jnp.minimum(norm, 2 * usual)
+    slopes = [x * (kept / (norm + 1e-30)) for x in _stacks(gradient)]
+    covariances = [
+        (MEMORY * old.covariances[0] + g @ g.mT, MEMORY * old.covariances[1] + g.mT @ g)
+        for g, old in zip(slopes, state.moments, strict=True)
+    ]
+    bases = jax.lax.cond(
+        (step % REFRESH == 0) | (step < 10),
+        lambda: jax.tree.map(_eigenbasis, covariances),
+        lambda: [old.bases for old in state.moments],
+    )
+    changes, moments, (leaves, tree) = [], [], jax.tree.flatten(gradient)
+    for n, (g, old, (rows, columns)) in enumerate(zip(slopes, state.moments, bases, strict=True)):
+        mean = MOMENTUM * old.mean + (1 - MOMENTUM) * g
+        square = MEMORY * old.square + (1 - MEMORY) * jnp.square(rows.mT @ g @ columns)
+        spread = jnp.sqrt(square / (1 - MEMORY**step)) + 1e-12
+        turned = jnp.clip(rows.mT @ mean @ columns / (1 - MOMENTUM**step) / spread, -1, 1)
+        change = -jnp.minimum(1, step / WARM_UP) * (rows @ turned @ columns.mT)
+        changes.append(change.reshape(leaves[n].shape))
+        moments.append(Moments(mean, square, covariances[n], (rows, columns)))
+    return jax.tree.unflatten(tree, changes), Soap(step, 0.95 * usual + 0.05 * kept, moments)
+
+
+SOAP = optax.GradientTransformation(_start, _update)
