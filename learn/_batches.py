@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from datagen import Dataset
+from learn._disturbance import disturbed
 from learn._features import HISTORY, Features
 from learn._graph import Graph
 from learn._settings import Settings
@@ -61,8 +62,10 @@ class Batches:
         rng = np.random.default_rng([self._settings.seed, 1, number])
         positions, particle_type = self._drawn(number, rng)
         clean = Window(positions[: HISTORY + pushes + 1], particle_type)
-        sees_density = self._features.encoding.spacing is not None
-        window = with_noise(clean, self._settings.noise, rng, undone=sees_density)
+        if dx := self._features.encoding.spacing:
+            window = disturbed(clean, self._settings.noise, rng, self._features.domain.box, dx)
+        else:
+            window = with_noise(clean, self._settings.noise, rng)
         graph = self._features.graph(window.positions[:HISTORY], particle_type)
         return Sample(window, graph, self._features.target(window.positions))
 

@@ -8,6 +8,7 @@ import numpy as np
 from datagen._description import Description
 from datagen._types import is_fluid
 from learn._cloud import REACH
+from learn._contact import stopped
 from learn._kernel_sums import Neighbourhood, spacing_of
 from learn._rollout import Stepper
 from sph import SphlabError, _terms
@@ -44,7 +45,11 @@ class Relaxation:
                 return position
             pairs = Neighbourhood(box, position, dx, REACH)
             velocity = box.nearest_image(position - history[-1]) / dx
-            return box.wrap(position + dx * self._shift(pairs, fluid, velocity))
+            position = box.wrap(position + dx * self._shift(pairs, fluid, velocity))
+            position[fluid] = stopped(
+                box, history[-1, fluid], position[fluid], position[~fluid], dx
+            )
+            return position
 
         return step
 

@@ -136,22 +136,25 @@ class Training:
     def _step(self, state: State, batch: list[Sample], rate: float) -> State:
         team, surrogate = self._team, self._surrogate
         surrogate.weights, surrogate.padding = team.local(state.weights), state.rollout_padding
-        graphs, diverged = [], False
-        for (positions, particle_type), graph, _ in batch:
+        graphs, wanted, diverged = [], [], False
+        for (positions, particle_type), graph, target in batch:
             if len(positions) > HISTORY + 1:  # push forward
                 predicted = unroll(surrogate, Window(positions[:-1], particle_type))
                 diverged |= not np.isfinite(predicted).all()
                 if not diverged:
                     history = np.concatenate([positions[:HISTORY], predicted])[-HISTORY:]
                     graph = self._features.graph(history, particle_type)
+                    if self._features.encoding.spacing:  # back to the true position
+                        target = self._features.target(np.concatenate([history, positions[-1:]]))
             graphs.append(graph)
+            wanted.append(target)
         sizes = *state.padding.fitting(graphs), *surrogate.padding
         diverged, rate, *agreed = team.largest(diverged, rate, *sizes)
         if diverged:
             return state._replace(loss_sum=math.nan)
         padding, surrogate.padding = Padding(*agreed[:2]), Padding(*agreed[2:])
         stacked = jax.tree.map(lambda *x: np.stack(x), *map(padding.pad, graphs))
-        targets = np.stack([padded(sample.target, padding.nodes) for sample in batch])
+        targets = np.stack([padded(target, padding.nodes) for target in wanted])
         inputs = team.divided((stacked, targets))
         weights, moments, loss = self._update(state.weights, state.moments, *inputs, rate)
         return state._replace(

@@ -66,18 +66,15 @@ def longest(dataset: Dataset, split: str) -> int:
     return max((shape[0] for shape in dataset.shapes(split)), default=0)
 
 
-def with_noise(
-    window: Window, std: float, rng: np.random.Generator, undone: bool = False
-) -> Window:
+def with_noise(window: Window, std: float, rng: np.random.Generator) -> Window:
     """Add a random walk to the fluid's input velocities, which reaches `std` at the last one.
 
     Later frames move along with the last input position. So the target undoes the noise in the
-    velocity, and leaves that in the position (Sanchez-Gonzalez et al., ICML 2020). If it is
-    `undone`, they stay, and the target leads back to the true position.
+    velocity, and leaves that in the position (Sanchez-Gonzalez et al., ICML 2020).
     """
     kicks = rng.normal(0, std / np.sqrt(HISTORY - 1), (HISTORY - 1, *window.positions.shape[1:]))
     noise = np.zeros_like(window.positions)
     noise[1:HISTORY] = kicks.cumsum(axis=0).cumsum(axis=0)
-    noise[HISTORY:] = 0 if undone else noise[HISTORY - 1]
+    noise[HISTORY:] = noise[HISTORY - 1]
     noise[:, ~is_fluid(window.particle_type)] = 0
     return window._replace(positions=window.positions + noise)
