@@ -85,17 +85,22 @@ def _sphlearn() -> None:
     "--huber", type=float, help="Larger errors count linearly.  [default: none; sphnet: 0.2]"
 )
 @click.option(
-    "--focus", type=int, metavar="N", help="Favour lively windows among N.  [default: 1; sphnet: 4]"
+    "--focus",
+    type=int,
+    metavar="N",
+    help="Favour lively windows among N.  [default: 1; sphnet: auto]",
 )
 @click.option(
-    "--subtract-force/--no-subtract-force", default=None, help="Leave the body force to physics."
+    "--subtract-force/--no-subtract-force",
+    default=None,
+    help="From the target.  [default: no; sphnet: auto]",
 )
 @click.option("--batch-size", type=int, help="For each device.  [default: 1]")
 @click.option("--data-fraction", type=float, help="Of the training split.  [default: 1]")
 @click.option(
     "--noise",
     type=float,
-    help="Of the random walk on the inputs.  [default: 0.0003; sphnet: from the data]",
+    help="Of the random walk on the inputs.  [default: 0.0003; sphnet: auto]",
 )
 @click.option(
     "--push-forward",

@@ -24,6 +24,7 @@ class Cloud(Graph):
     step: Array  # [N, dim] the last one, in dx
     place: Array  # [N, dim] in the box, from 0 to 1
     wavevectors: Array  # [cells on each axis..., dim] of a grid over the box, times dx
+    cell_volume: Array  # [] in dx^dim
     unit: Array  # [] of the target, in dx
 
 

@@ -15,29 +15,29 @@ def stopped(
 ) -> np.ndarray:
     """`end`, but a particle whose path meets a wall slides along it, or stops.
 
-    Each wall particle is a ball that just closes the gaps of a lattice. The fluid is normally twice
-    as far from its centre.
+    Each wall particle is a ball that just closes the gaps of a lattice.
     """
     from scipy.spatial import KDTree
 
     if not len(walls):
         return end
-    torus, radius = Box(box.size), (0.5 * math.sqrt(box.dim - 1) + 0.1) * dx
-    tree, step = KDTree(torus.wrap(walls), boxsize=box.size), box.nearest_image(end - start)
+    radius = (0.5 * math.sqrt(box.dim - 1) + 0.1) * dx
+    tree = KDTree(box.wrap(walls), boxsize=np.multiply(box.size, box.periodic))
+    step = box.nearest_image(end - start)
     length = np.linalg.norm(step, axis=1)
-    middle = torus.wrap(start + step / 2)
+    middle = box.wrap(start + step / 2)
     gap, _ = tree.query(middle, distance_upper_bound=length.max() / 2 + radius)
     near = np.flatnonzero(gap < length / 2 + radius)
     position, step = start[near].astype(float), step[near]
     strides = min(math.ceil(length[near].max(initial=0) / (STRIDE * dx)), MOST_STRIDES)
-    clear = np.minimum(tree.query(torus.wrap(position))[0], 0.99 * radius)
+    clear = np.minimum(tree.query(box.wrap(position))[0], 0.99 * radius)
     for _ in range(strides):
         moved = position + step / strides
-        gap, ball = tree.query(torus.wrap(moved), distance_upper_bound=radius)
+        gap, ball = tree.query(box.wrap(moved), distance_upper_bound=radius)
         hit = np.flatnonzero(gap < radius)
-        away = torus.nearest_image(moved[hit] - walls[ball[hit]])
+        away = box.nearest_image(moved[hit] - walls[ball[hit]])
         moved[hit] += away * (radius / (gap[hit, None] + 1e-9 * dx) - 1)
-        wedged = hit[tree.query(torus.wrap(moved[hit]))[0] < clear[hit]]  # in the next ball
+        wedged = hit[tree.query(box.wrap(moved[hit]))[0] < clear[hit]]  # in the next ball
         moved[wedged] = position[wedged]
         position = moved
     result = end.copy()

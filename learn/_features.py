@@ -90,6 +90,12 @@ class Features:
                 f"{self.model} was trained for {ours}, and {self.domain.name} is {theirs}. "
                 "Choose a matching --data, or train on this dataset."
             )
+        trained, given = self.encoding.spacing, self.domain.dx
+        if trained and given and abs(given / trained - 1) > 1e-3:
+            raise SphlabError(
+                f"{self.model} knows densities at dx = {trained:g}, and {self.domain.name} has "
+                f"{given:g}. Choose a matching --data, or train on this dataset."
+            )
 
     def graph(self, history: np.ndarray, particle_type: np.ndarray) -> Graph:
         """The graph of the last of the positions [HISTORY, N, dim]."""
@@ -126,11 +132,13 @@ class Features:
         )
         if not code.spacing:
             return graph
+        waves = wavevectors(box, length)
         return Cloud(
             **vars(graph),
             step=(steps[:, -1] / length).astype(np.float32),
             place=(ahead / box.size).astype(np.float32),
-            wavevectors=wavevectors(box, length),
+            wavevectors=waves,
+            cell_volume=np.float32(np.prod(np.divide(box.size, waves.shape[:-1]) / length)),
             unit=np.float32(code.acc_std[0] / length),
         )
 

@@ -46,7 +46,7 @@ class Padding(NamedTuple):
 
     def pad(self, graph: Graph) -> Graph:
         def one(name: str) -> np.ndarray:
-            if name in ("wavevectors", "unit"):  # of a cloud's box
+            if name in ("wavevectors", "cell_volume", "unit"):  # of a cloud's box
                 return getattr(graph, name)
             rows = self.edges if name in ("senders", "receivers", "displacement") else self.nodes
             fill = {"receivers": self.nodes, "particle_type": -1}.get(name, 0)

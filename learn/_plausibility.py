@@ -27,20 +27,16 @@ def escaped(domain: Description, prediction: np.ndarray, window: Window) -> np.n
     """For each step, how many fluid particles have been beyond an outer wall or a bound so far.
 
     A wall ends half a spacing past its outermost particles, on a side that the true fluid respects.
+    A lid says nothing of the axis along which it slides.
     """
-    box, fluid = domain.box, is_fluid(window.particle_type)
-    true, ours, walls = (
-        window.positions[:, fluid],
-        prediction[:, fluid],
-        window.positions[:, ~fluid],
-    )
-    limits = [box.bounds.T]  # on a periodic axis, nothing passes these
-    if walls.size:
-        half = (domain.dx or domain.radius) / 2
-        limits.append(np.array([walls.min(axis=(0, 1)) - half, walls.max(axis=(0, 1)) + half]))
-    beyond = np.zeros(ours.shape[:2], bool)
-    for low, high in limits:
-        beyond |= ((ours < low) & (true.min(axis=(0, 1)) >= low)).any(axis=2)
-        beyond |= ((ours > high) & (true.max(axis=(0, 1)) <= high)).any(axis=2)
+    fluid, half = is_fluid(window.particle_type), (domain.dx or domain.radius) / 2
+    beyond = np.zeros((len(prediction), np.count_nonzero(fluid)), bool)
+    for axis, size in enumerate(domain.box.size):
+        ours, true = prediction[:, fluid, axis], window.positions[:, fluid, axis]
+        walls = window.positions[:, ~fluid, axis]
+        still = walls[0, np.ptp(walls, axis=0) < half]
+        ends = [(still.min() - half, still.max() + half)] if still.size else []
+        for low, high in [(0, size), *ends]:
+            beyond |= (ours < low) & (true.min() >= low) | (ours > high) & (true.max() <= high)
     count = np.logical_or.accumulate(beyond).sum(axis=1)
-    return np.where(np.isfinite(ours).all(axis=(1, 2)), count, np.nan)
+    return np.where(np.isfinite(prediction).all(axis=(1, 2)), count, np.nan)

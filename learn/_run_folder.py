@@ -118,8 +118,11 @@ def read_config(folder: Path) -> Config:
             fields[key] = tuple(np.reshape(fields[key], int(fields["dim"])).astype(float).tolist())
         fields |= {key: float(fields[key]) for key in ("radius", "frame_dt")}
         encoding = Encoding(**fields)
-        if str(content["model"]).startswith("sphnet") and not fields["spacing"] > 0:
-            raise ValueError("the spacing is not positive")
+        spacing, is_sphnet = encoding.spacing, str(content["model"]).startswith("sphnet")
+        if is_sphnet != (spacing is not None) or not (spacing is None or 0 < spacing < np.inf):
+            raise ValueError("the spacing does not suit the model")
+        if encoding.subtract_force and not encoding.force:
+            raise ValueError("there is no force to subtract")
         if encoding.target not in TARGETS:
             raise ValueError(f"there is no target {encoding.target!r}")
         training = SINCE_FORMAT_3 | dict(content.get("training", {}))

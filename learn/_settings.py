@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from datagen._description import Description
 from learn._choices import OPTIMISERS, PRESETS, TARGETS
+from learn._features import encoding_for
 from learn._models import EQUIVARIANT, Model
-from sph import SphlabError
+from sph import BodyForce, SphlabError
 from sph._errors import require_choice, require_count, require_positive
 
 Options = dict[str, Any]
@@ -78,10 +80,13 @@ def layered(*layers: Options) -> Options:
 
 
 def settings_for(
-    model: Model, dataset: str, preset: str | None, given: Options, unit: float = 1.0
+    model: Model,
+    dataset: str,
+    preset: str | None,
+    given: Options,
+    domain: Description | None = None,
 ) -> Settings:
-    """`unit` is the deviation of the dataset's accelerations."""
-    defaults: Options = {
+    defaults = {
         "minutes": 10.0,
         "learning_rate": 1e-4 if model.name == "gns-10-128" else 5e-4,
         "isotropic": model.family in EQUIVARIANT,
@@ -90,16 +95,26 @@ def settings_for(
         require_choice("preset", preset, PRESETS)
     if model.family != "sphnet":
         return Settings(**layered(defaults, _paper(model, dataset) if preset else {}, given))
-    defaults |= {"learning_rate": 1e-2, "decay_steps": 0, "optimiser": "soap", "huber": 0.2}
-    settings = Settings(
-        **layered(defaults, {"focus": 4, "noise": float(f"{unit / 10:.2g}")}, given)
-    )
+    settings = Settings(**layered(defaults, _sphnet(domain) if domain else {}, given))
     if preset or not settings.isotropic or settings.target != "acceleration":
         raise SphlabError(
             "sphnet is not in the paper, and predicts isotropic accelerations. "
             "Leave out --preset, --no-isotropic and --target."
         )
     return settings
+
+
+def _sphnet(domain: Description) -> Options:
+    force, unit = domain.body_force, encoding_for(domain, isotropic=True).acc_std[0]
+    return {
+        "optimiser": "soap",
+        "learning_rate": 1e-2,
+        "decay_steps": 0,
+        "huber": 0.2,
+        "noise": float(f"{unit / 10:.2g}"),
+        "focus": 4 if force is None else 1,  # a flow without a force dies down
+        "subtract_force": isinstance(force, BodyForce) and force.above is None,
+    }
 
 
 def _paper(model: Model, dataset: str) -> Options:

@@ -44,7 +44,8 @@ def _eigenbasis(stack: jax.Array) -> jax.Array:
     """One at a time: several batched calls can each wait for the other's share of XLA's threads."""
     if stack.shape[1] == 1:
         return jnp.ones_like(stack)
-    return jax.lax.map(lambda x: jnp.linalg.eigh(x + 1e-20 * jnp.eye(len(x)))[1], stack)
+    floor = 1e-20 * jnp.eye(stack.shape[1], dtype=stack.dtype)
+    return jax.lax.map(lambda x: jnp.linalg.eigh(x + floor)[1], stack)
 
 
 def _update(gradient: Any, state: Soap, weights: Any = None) -> tuple[Any, Soap]:

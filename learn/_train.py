@@ -88,8 +88,9 @@ def _train(options: Options, team: Team, progress: Callable[[float], None]) -> P
     settings_for(chosen, "", preset, options)  # refuses bad ones before a dataset is generated
     with Dataset(default_dataset() if data is None else data) as dataset:
         domain = dataset._description
-        unit = encoding_for(domain, isotropic=True).acc_std[0]
-        settings = settings_for(chosen, domain.name, preset, options, unit)
+        settings = settings_for(chosen, domain.name, preset, options, domain)
+        if settings.subtract_force and domain.body_force is None:
+            raise SphlabError(f"{domain.name} has no body force. Leave --subtract-force out.")
         settings = replace(settings, batch_size=settings.batch_size * team.size)
         encoding = encoding_for(
             domain, settings.noise, settings.magnitudes, settings.isotropic, settings.target
@@ -97,7 +98,7 @@ def _train(options: Options, team: Team, progress: Callable[[float], None]) -> P
         encoding = replace(
             encoding,
             spacing=spacing_of(domain) if chosen.family == "sphnet" else None,
-            subtract_force=settings.subtract_force and encoding.force,
+            subtract_force=settings.subtract_force,
         )
         training = Training(chosen, Features(encoding, domain, search), dataset, settings, team)
         record = _run_folder.Config(chosen.name, dataset.path, encoding, asdict(settings))

@@ -82,6 +82,16 @@ def test_escapes_are_counted_once_and_only_through_walls(domain):
     assert escaped(domain, prediction, window).tolist() == [0, 1, 2]
 
 
+def test_a_sliding_lid_hides_no_escape_through_the_sides(domain):
+    case = cases.get("ldc2d").with_dx(0.1)
+    state, stored = case.lattice(), case.stored()
+    frames = state.position[stored] + np.arange(7)[:, None, None] * state.velocity[stored] / 20
+    window = Window(case.box.wrap(frames), state.particle_type[stored])
+    prediction = window.positions[6:].copy()
+    prediction[0, np.flatnonzero(window.particle_type == 0)[0], 0] = 0.15
+    assert escaped(replace(domain, box=case.box), prediction, window).tolist() == [1]
+
+
 def test_the_force_is_smoothed_subtracted_and_added_back(domain):
     force = sph.BodyForce((1, 0), above=(-1, 0), level=1)
     domain = replace(domain, box=sph.Box((1, 2)), body_force=force)

@@ -107,6 +107,11 @@ def test_options_that_do_not_apply_are_refused(option, small_dataset, tmp_path):
         learn.train(small_dataset, tmp_path, model="SPHNet", **option)
 
 
+def test_another_spacing_is_refused(scene):
+    with pytest.raises(sph.SphlabError, match=r"densities at dx = 0\.1"):
+        Features(features_of(scene[0]).encoding, replace(scene[0], dx=0.05))
+
+
 def test_the_noise_has_long_waves_and_spares_walls_and_the_target():
     grid = np.indices((40, 40)).reshape(2, -1).T / 40
     window = Window(np.tile(grid, (7, 1, 1)), np.arange(1600) // 1599)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from learn._cloud import CELL, Cloud
+from learn._cloud import Cloud
 
 LONGEST, SHORTEST = 0.02, 1.3  # wavenumbers times dx, of the first and the last band
 BANDS, FILTERS = 8, 5
@@ -28,7 +28,7 @@ class Grid:
         middles = np.linspace(math.log(LONGEST), math.log(SHORTEST), BANDS - 1, dtype=np.float32)
         distances = (jnp.log(jnp.maximum(k, LONGEST)) - middles) / 0.7
         bands = jnp.exp(-jnp.square(jnp.concatenate([distances, k], axis=-1)))
-        self._bands = bands / CELL ** len(shape)
+        self._bands = bands / cloud.cell_volume
         self._integral = (k > 0) * 0.3 / jnp.maximum(k, LONGEST)
 
     def __call__(self, fields: jax.Array, weights: jax.Array) -> jax.Array:

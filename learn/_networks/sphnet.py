@@ -77,7 +77,7 @@ class _Sweeps:
         excess = rates[:, kernels] - 1
         sizes = 0.3 * _tamed(jnp.square(vectors).sum(axis=1))
         felt = _tamed(rates[:, COPIES + kernels]), jnp.tanh(excess / cloud.unit), 3 * excess, sizes
-        scalars = jnp.hstack([node_scalars(cloud), *felt])
+        scalars = jnp.hstack([node_scalars(cloud), *felt], dtype=vectors.dtype)
         guess = np.zeros((vectors.shape[2], VECTORS))
         guess[0, 0] = 0.5
         gain = 0.5 * (np.arange(VECTORS) > 0)
