@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 PROJECT := --editable ".[dev]"
-BENCHMARKS := solver_speed learning_speed inner_loops footprint scaling dataset_times accurate
+BENCHMARKS := solver_speed learning_speed inner_loops footprint scaling dataset_times accurate examples
 
 .PHONY: demo test lint validate wheel bench interop
 

@@ -14,6 +14,7 @@ from typing import Any
 import haiku as hk
 import jax
 
+from cases._common.reading import plain
 from learn._graph import Graph
 from sph import SphlabError
 
@@ -62,7 +63,7 @@ def is_code(name: str) -> bool:
 
 
 def full_name(family: str) -> str:
-    name = family.strip().lower()
+    name = plain(family).strip().lower()
     return SPHNET if name == "sphnet" else name
 
 

@@ -1,0 +1,33 @@
+"""What a step of each example case costs, beside built-in ones: python benchmarks/examples.py
+
+All run the recipe `accurate` at their own resolution, from their tenth frame on, and the `cpu`
+engine on one thread.
+"""
+
+import time
+
+import numpy as np
+
+import cases
+from cases._case import STEPS_PER_FRAME
+from sph import Solver
+
+NAMES = ("ldc2d", "cylinders2d", "rti2d", "dam2d", "obstacle2d", "ldc3d", "dam3d")
+
+
+def microseconds(case: cases.Case, engine: str) -> float:
+    """For a step of a simulated particle."""
+    fast = Solver(case.scheme("accurate"), engine="cpu")
+    state = fast.advance(case.start(0, fast), 10 * STEPS_PER_FRAME)
+    solver, seconds = Solver(fast.scheme, engine=engine, threads=1), []
+    for _ in range(4):
+        began = time.perf_counter()
+        state = solver.advance(state, STEPS_PER_FRAME)
+        seconds.append(time.perf_counter() - began)
+    return 1e6 * float(np.median(seconds[1:])) / (STEPS_PER_FRAME * len(state.position))
+
+
+if __name__ == "__main__":
+    for name in NAMES:
+        cpu, jax = (microseconds(cases.get(name), engine) for engine in ("cpu", "jax"))
+        print(f"{name}: {cpu:.3f} (cpu) and {jax:.2f} (jax) µs per particle-step", flush=True)
