@@ -11,7 +11,7 @@ import learn
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
-FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format-{n}" for n in (1, 2))
+FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parent / f"format-{n}" for n in (1, 2, 3))
 DATASET = FORMAT_1 / "dataset"
 ERRORS = json.loads((FORMAT_2 / "expected.json").read_text())
 
@@ -40,6 +40,12 @@ def test_a_zarr_store_of_format_1_still_opens():
 @pytest.mark.parametrize("model", ["segnn-1-4", "segnn-1-4-l2", "egnn-2-4", "painn-2-4"])
 def test_runs_of_format_2_predict_as_they_did(model):
     assert error(FORMAT_2 / model) == pytest.approx(ERRORS[model], rel=1e-4)
+
+
+def test_sphnet_of_format_3_predicts_a_case_files_dataset_as_it_did():
+    found = learn.evaluate(FORMAT_3 / "sphnet-1-4", FORMAT_3 / "dataset", horizon=5, metrics="mse")
+    expected = json.loads((FORMAT_3 / "expected.json").read_text())
+    assert found["mse5"] == pytest.approx(expected["mse5"], rel=1e-3)
 
 
 def test_an_unfinished_run_of_format_2_resumes(tmp_path, caplog):

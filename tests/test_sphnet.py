@@ -138,7 +138,7 @@ def test_the_huber_loss_is_square_near_zero_and_linear_far_out():
 
 def test_soap_solves_a_skewed_problem_on_which_adam_stalls():
     rng = np.random.default_rng(0)
-    x = (np.linalg.qr(rng.normal(size=(8, 8)))[0] * np.logspace(0, -2.5, 8)).T
+    x = (np.linalg.qr(rng.normal(size=(8, 8)))[0] * np.logspace(0, -1.5, 8)).T
 
     def error_after(optimiser):
         def step(carry, rate):

@@ -193,7 +193,7 @@ class _Builder:
             for event in self._events
             if isinstance(event, yaml.DocumentStartEvent)
         ]
-        first, *more = [x for x in roots if x.value is not None] or [Entry(None, "", "")]
+        first, *more = [x for x in roots if x.value is not None] or [Entry(None, "the file", "")]
         if more:
             raise more[0].fault("a second document begins here. Remove the `---` above it.")
         return replace(first, place=str(self._path))
