@@ -50,8 +50,8 @@ def error_without(idea: str, data: str, steps: int, rollouts: int) -> float | No
     if idea in PATCHES:
         remove(idea)
     with tempfile.TemporaryDirectory() as run:
-        options = {"steps": steps, "validate_every": steps, "validation_rollouts": 1}
-        learn.train(data, run, model="sphnet", **options | OPTIONS.get(idea, {}))
+        options: dict[str, Any] = {"validate_every": steps, "validation_rollouts": 1}
+        learn.train(data, run, model="sphnet", steps=steps, **options | OPTIONS.get(idea, {}))
         return learn.evaluate(run, split="valid", rollouts=rollouts, metrics="mse")["mse20"]
 
 

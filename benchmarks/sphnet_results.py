@@ -1,0 +1,95 @@
+"""sphnet beside GNS, and its long rollouts: python benchmarks/sphnet_results.py [DATASET ...]
+
+Datasets, runs and results are kept in the --out folder, so the same command goes on after an
+interruption. Nothing else should run meanwhile.
+"""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+from results import call
+
+
+class Row(NamedTuple):
+    minutes: float
+    size: tuple[object, ...]  # of the dataset, unless it is --whole
+    horizon: int = 0
+    relaxation: tuple[object, ...] = ()  # that of Neural SPH (Toshev et al., ICML 2024)
+    seeds: int = 1
+
+
+ROWS = {
+    "tgv2d": Row(2, (), 120, ("--relax", 5), seeds=3),
+    "rpf2d": Row(2.5, ("--frames", 5003), 400, ("--relax", 3, "--relax-beta", 0.2)),
+    "ldc2d": Row(2, ("--frames", 5003), 400, ("--relax", 5, "--relax-alpha", 0.03)),
+    "dam2d": Row(7, ("--trajectories", 16), 395, ("--relax", 3, "--relax-alpha", 0.03)),
+    "tgv3d": Row(4, ("--trajectories", 16)),
+}
+GNS = ("--model", "gns-5-64", "--optimiser", "soap", "--learning-rate", 2e-3, "--huber", 0.2)
+
+
+def trained(run: Path, *flags: object) -> Path:
+    from learn._checkpoints import is_finished
+
+    if not is_finished(run):
+        call("sphlearn", "train", "--out", run, *flags)
+    return run
+
+
+def measured(run: Path, name: str, command: str, *flags: object) -> dict[str, Any]:
+    path = run / f"{name}.json"
+    if not path.exists():
+        path.write_text(call("sphlearn", command, run, "--json", *flags))
+    return json.loads(path.read_text())
+
+
+def report(title: str, found: dict[str, Any], *keys: str) -> None:
+    texts = (f"{key} {'diverged' if found[key] is None else f'{found[key]:.4g}'}" for key in keys)
+    print(f"{title}: {', '.join(texts)}", flush=True)
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("datasets", nargs=-1, type=click.Choice(list(ROWS)))
+@click.option("--minutes", type=float, help="Of each training.  [default: 2 to 7]")
+@click.option("--whole", is_flag=True, help="Use the whole datasets.")
+@click.option("--rollouts", default=48, help="The most to evaluate.")
+@click.option("--long-rollouts", default=2, help="The same, for the long ones.")
+@click.option("--out", type=click.Path(path_type=Path), default="runs/sphnet")
+def main(
+    datasets: tuple[str, ...],
+    minutes: float | None,
+    whole: bool,
+    rollouts: int,
+    long_rollouts: int,
+    out: Path,
+) -> None:
+    for name in datasets or ROWS:
+        row = ROWS[name]
+        data, budget = (
+            out / (name + "-short" * bool(row.size and not whole)),
+            minutes or row.minutes,
+        )
+        call("sphgen", name, "--out", data, *(() if whole else row.size))
+        models = {f"sphnet-{n}": ("--model", "sphnet", "--seed", n) for n in range(row.seeds)}
+        runs = []
+        for model, flags in (
+            models | {"gns": (*GNS, "--focus", 4 if "tgv" in name else 1)}
+        ).items():
+            run = out / f"{data.name}-{model}-{budget:g}min"
+            runs.append(trained(run, "--data", data, "--minutes", budget, *flags))
+            options = "--metrics", "mse", "--rollouts", rollouts
+            found = measured(run, f"test-{rollouts}", "evaluate", *options)
+            report(run.name, found, "step", "rollouts", "mse20")
+        short = "--metrics", "mse", "--rollouts", 2, "--horizon", 8
+        for found in measured(runs[0], "times", "compare", *short)["rows"][:3]:
+            report(f"{name}, {found['name']}", found, "ms_per_frame")
+        long = "--horizon", row.horizon, "--rollouts", long_rollouts, "--sinkhorn-every", 20
+        for kind, extra in {"plain": (), "relaxed": row.relaxation}.items() if row.horizon else ():
+            found = measured(runs[0], f"{kind}-{long_rollouts}", "evaluate", *long, *extra)
+            report(f"{name}, {kind}", found, "sinkhorn", "e_kin", "density", "escaped")
+
+
+if __name__ == "__main__":
+    main()
