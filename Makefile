@@ -30,7 +30,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 validate: $(READY)
-	$(BIN)/sphvalidate --quick
+	$(BIN)/sphvalidate --quick $(RECIPES:%=--recipe %)
 
 wheel: $(READY)
 	.ci/wheel
