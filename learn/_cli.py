@@ -106,7 +106,7 @@ def _sphlearn() -> None:
     "--push-forward",
     callback=_numbers,
     metavar="P0,P1,...",
-    help="The probabilities of 0, 1, ... steps before the trained one.  [default: 1]",
+    help="The probabilities of 0, 1, ... steps before the trained one.  [default: 1; sphnet: auto]",
 )
 @click.option("--target", type=click.Choice(TARGETS), help="[default: acceleration]")
 @click.option("--magnitudes/--no-magnitudes", default=None, help="Add the speeds to the inputs.")

@@ -8,6 +8,7 @@ from sph import Box
 
 STRIDE = 0.2  # in dx: less than the depth at which two balls overlap
 MOST_STRIDES = 100
+WIDEST_GAP = 1.4  # in dx, where a wall is not a whole number of them long; a diagonal is no gap
 
 
 def stopped(
@@ -21,8 +22,10 @@ def stopped(
 
     if not len(walls):
         return end
-    radius = (0.5 * math.sqrt(box.dim - 1) + 0.1) * dx
     tree = KDTree(box.wrap(walls), boxsize=np.multiply(box.size, box.periodic))
+    gaps = tree.query(tree.data, 2 * box.dim - 1)[0] / dx
+    widest = gaps[gaps < WIDEST_GAP].max(initial=1)
+    radius = (0.5 * math.sqrt(widest**2 + box.dim - 2) + 0.1) * dx
     step = box.nearest_image(end - start)
     length = np.linalg.norm(step, axis=1)
     middle = box.wrap(start + step / 2)

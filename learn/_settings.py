@@ -106,6 +106,7 @@ def settings_for(
 
 def _sphnet(domain: Description) -> Options:
     force, unit = domain.body_force, encoding_for(domain, isotropic=True).acc_std[0]
+    is_uniform = isinstance(force, BodyForce) and force.above is None
     return {
         "optimiser": "soap",
         "learning_rate": 1e-2,
@@ -113,7 +114,9 @@ def _sphnet(domain: Description) -> Options:
         "huber": 0.2,
         "noise": float(f"{unit / 10:.2g}"),
         "focus": 4 if force is None else 1,  # a flow without a force dies down
-        "subtract_force": isinstance(force, BodyForce) and force.above is None,
+        "subtract_force": is_uniform,
+        # Without it, rpf2d diverges.
+        "push_forward": (1.0,) if force is None or is_uniform else (0.4, 0.2, 0.2, 0.2),
     }
 
 

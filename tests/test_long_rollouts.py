@@ -73,6 +73,12 @@ def test_no_step_passes_a_wall_and_others_are_untouched(dim):
             np.testing.assert_allclose(*(x[end[:, -1] > 10.9] for x in (position, end)))
 
 
+def test_a_seam_in_a_wall_is_closed_too():
+    walls = np.column_stack([np.r_[0:5, 5.3:10], np.full(10, 5)])
+    start, end = np.array([[[4.65, 6.0]], [[4.65, 4.0]]])
+    assert stopped(sph.Box((10.3, 10)), start, end, walls, 1.0)[0, 1] > 5
+
+
 def test_escapes_are_counted_once_and_only_through_walls(domain):
     kept = (FLOOR < 2) & (LATTICE[:, 1] < 0.7)
     window = Window(np.tile(LATTICE[kept], (9, 1, 1)), FLOOR[kept])
