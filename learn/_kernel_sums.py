@@ -5,7 +5,7 @@ import numpy as np
 from datagen._description import Description
 from learn._searches import Search
 from sph import Box, SphlabError
-from sph._constants import KERNEL_NORMS
+from sph._constants import KERNEL_NORMS, SUPPORT
 from sph._terms import quintic
 
 
@@ -21,7 +21,7 @@ def spacing_of(domain: Description) -> float:
 class Neighbourhood:
     """The pairs within `reach`. A vector for each pair is [dim, pairs]."""
 
-    def __init__(self, box: Box, position: np.ndarray, dx: float, reach: float = 3.0) -> None:
+    def __init__(self, box: Box, position: np.ndarray, dx: float, reach: float = SUPPORT) -> None:
         self.senders, self.receivers, r_ij = Search()(box, position, reach * dx)
         self._r_ij = (r_ij.T / dx).astype(np.float32, "C")
         self._sigma = KERNEL_NORMS[box.dim] / np.pi

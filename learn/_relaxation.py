@@ -10,7 +10,7 @@ from datagen._types import is_fluid
 from learn._cloud import REACH
 from learn._contact import stopped
 from learn._kernel_sums import Neighbourhood, spacing_of
-from learn._rollout import Stepper
+from learn._rollout import Stepper, constant_velocity
 from sph import SphlabError, _terms
 from sph._errors import require_count, require_positive
 
@@ -39,8 +39,8 @@ class Relaxation:
 
         def step(history: np.ndarray, particle_type: np.ndarray) -> np.ndarray:
             fluid = is_fluid(particle_type)
-            last = box.nearest_image(history[-1] - history[-2])
-            position = np.where(fluid[:, None], stepper(history, particle_type), history[-1] + last)
+            coasting = constant_velocity(box)(history, particle_type)  # for the walls
+            position = np.where(fluid[:, None], stepper(history, particle_type), coasting)
             if not np.isfinite(position).all():
                 return position
             pairs = Neighbourhood(box, position, dx, REACH)
