@@ -15,7 +15,7 @@ from learn._batches import Batches
 from learn._disturbance import disturbed
 from learn._features import Features, encoding_for
 from learn._graph import Padding
-from learn._kernels import pairs
+from learn._kernels import pair_loops, pairs
 from learn._models import find_model
 from learn._optimiser import fluid_loss
 from learn._settings import Settings
@@ -35,13 +35,15 @@ def features_of(domain):
     return Features(replace(encoding_for(domain, isotropic=True), spacing=domain.dx), domain)
 
 
-@pytest.mark.parametrize(("dim", "parts"), [(2, 1), (3, 3)])
-def test_the_loops_give_the_sums_and_gradients_of_the_definition(dim, parts, scene, monkeypatch):
+@pytest.mark.parametrize(("dim", "parts", "count"), [(2, 1, 200), (3, 3, 50)])
+def test_the_loops_give_the_defined_sums_and_gradients(dim, parts, count, scene, monkeypatch):
     rng, statistics = np.random.default_rng(0), dict.fromkeys(scene[0].statistics, (1,) * dim)
     domain = replace(scene[0], box=sph.Box((0.6,) * dim), statistics=statistics)
-    history = rng.uniform(0, 0.6, (6, 50, dim))
-    cloud = Padding(53, 3000).pad(features_of(domain).graph(history, np.zeros(50, int)))
-    inputs = rng.normal(0, 0.2, (53, dim, 16)).astype("f"), rng.normal(size=(53, 8)).astype("f")
+    history = rng.uniform(0, 0.6, (6, count, dim))
+    cloud = Padding(count + 3, 33_000).pad(features_of(domain).graph(history, np.zeros(count, int)))
+    assert (np.bincount(cloud.receivers)[:count].max() > pair_loops._BATCH) == (count > 50)
+    inputs = [rng.normal(0, 0.2, (count + 3, dim, 16)), rng.normal(size=(count + 3, 8))]
+    inputs = [x.astype("f") for x in inputs]
     monkeypatch.setattr(pairs, "PARTS", parts)
 
     def results(method):

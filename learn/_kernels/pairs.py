@@ -24,7 +24,8 @@ class PairSums:
         self._cloud, self._sharpness = cloud, sharpness.astype(np.float32)
         rows = jnp.arange(len(cloud.particle_type) + 1, dtype=cloud.receivers.dtype)
         starts = jnp.searchsorted(cloud.receivers, rows)
-        self._edges = [x.astype(jnp.uint32)[:, None] for x in (starts, cloud.senders)]
+        order = _by_cells(cloud)
+        self._edges = [x.astype(jnp.uint32)[:, None] for x in (order, starts, cloud.senders)]
 
     def __call__(self, vectors: jax.Array, p: jax.Array) -> tuple[jax.Array, jax.Array]:
         """From shifts and velocities u [N, dim, 2 * 8], and pressures [N, 8].
@@ -45,6 +46,13 @@ class PairSums:
         push = (f * (of_receivers(cloud, p) + of_senders(cloud, p)))[:, None] * r
         forces = jnp.concatenate([push, -f[:, None] * u], axis=2)
         return received(cloud, forces), received(cloud, jnp.hstack([w, f * (r * u).sum(axis=1)]))
+
+
+def _by_cells(cloud: Cloud) -> jax.Array:
+    """An order in which each particle finds most of its neighbours in the processor's cache."""
+    shape = cloud.wavevectors.shape[:-1]
+    cells = (cloud.place % 1 * np.float32(shape)).astype(jnp.int32)
+    return jnp.argsort(jnp.ravel_multi_index(tuple(cells.T), shape, mode="clip"))
 
 
 def suits(vectors: jax.Array) -> bool:
