@@ -1,6 +1,7 @@
 """The particles of a frame as SPH sees them: the input of sphnet."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import jax
 import numpy as np
@@ -27,8 +28,26 @@ class Cloud(Graph):
     cell_volume: Array  # [] in dx^dim
     unit: Array  # [] of the target, in dx
 
+    _UNPADDED = ("wavevectors", "cell_volume", "unit")
 
-def wavevectors(box: Box, dx: float) -> np.ndarray:
+
+def as_cloud(
+    graph: Graph, box: Box, dx: float, position: np.ndarray, step: np.ndarray, unit: float
+) -> Cloud:
+    """From the position half a frame ahead, the last step and the target's unit, all in lengths."""
+    waves = _wavevectors(box, dx)
+    return Cloud(
+        **vars(graph),
+        step=(step / dx).astype(np.float32),
+        place=(position / box.size).astype(np.float32),
+        wavevectors=waves,
+        cell_volume=np.float32(np.prod(np.divide(box.size, waves.shape[:-1]) / dx)),
+        unit=np.float32(unit / dx),
+    )
+
+
+@lru_cache(1)
+def _wavevectors(box: Box, dx: float) -> np.ndarray:
     """Each axis has an odd number of cells, so that every wave has its mirror image."""
     lengths = np.array(box.size) / dx
     cell = max(CELL, (lengths.prod() / MOST_CELLS) ** (1 / box.dim))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from datagen._description import Description
-from learn._cloud import REACH, Cloud, wavevectors
+from learn._cloud import REACH, as_cloud
 from learn._graph import Graph
 from learn._known_force import smooth_force
 from learn._searches import Search
@@ -132,15 +132,7 @@ class Features:
         )
         if not code.spacing:
             return graph
-        waves = wavevectors(box, length)
-        return Cloud(
-            **vars(graph),
-            step=(steps[:, -1] / length).astype(np.float32),
-            place=(ahead / box.size).astype(np.float32),
-            wavevectors=waves,
-            cell_volume=np.float32(np.prod(np.divide(box.size, waves.shape[:-1]) / length)),
-            unit=np.float32(code.acc_std[0] / length),
-        )
+        return as_cloud(graph, box, code.spacing, ahead, steps[:, -1], code.acc_std[0])
 
     def target(self, positions: np.ndarray) -> np.ndarray:
         """What a model should give for the last of at least three positions."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
@@ -28,6 +28,8 @@ class Graph:
     receivers: Array  # [E]
     displacement: Array  # [E, dim] receiver minus sender, over the radius
 
+    _UNPADDED: ClassVar[tuple[str, ...]] = ()  # fields that have no row for each particle or edge
+
 
 class Padding(NamedTuple):
     """The size that graphs are padded to. It only grows, since each new size is compiled anew."""
@@ -46,7 +48,7 @@ class Padding(NamedTuple):
 
     def pad(self, graph: Graph) -> Graph:
         def one(name: str) -> np.ndarray:
-            if name in ("wavevectors", "cell_volume", "unit"):  # of a cloud's box
+            if name in graph._UNPADDED:
                 return getattr(graph, name)
             rows = self.edges if name in ("senders", "receivers", "displacement") else self.nodes
             fill = {"receivers": self.nodes, "particle_type": -1}.get(name, 0)
