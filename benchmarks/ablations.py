@@ -1,6 +1,7 @@
 """What each idea in sphnet contributes: python benchmarks/ablations.py DATASET [IDEA ...]
 
 Each row trains without one idea, for the same steps, and gives the MSE20 on the validation split.
+Focus, the subtracted force and push-forward are defaults only for some datasets.
 """
 
 import tempfile
@@ -19,6 +20,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "soap": {"optimiser": "adamw", "learning_rate": 3e-3},
     "huber": {"huber": 0},
     "focus": {"focus": 1},
+    "subtracted-force": {"subtract_force": False},
+    "push-forward": {"push_forward": (1,)},
 }
 PATCHES = ("moving-copies", "grid", "narrow-kernels", "sound-waves", "undone-noise")
 

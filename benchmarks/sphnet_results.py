@@ -25,7 +25,7 @@ ROWS = {
     "rpf2d": Row(2.5, ("--frames", 5003), 400, ("--relax", 3, "--relax-beta", 0.2)),
     "ldc2d": Row(2, ("--frames", 5003), 400, ("--relax", 5, "--relax-alpha", 0.03)),
     "dam2d": Row(7, ("--trajectories", 16), 395, ("--relax", 3, "--relax-alpha", 0.03)),
-    "tgv3d": Row(4, ("--trajectories", 16)),
+    "tgv3d": Row(6, ("--trajectories", 16)),
 }
 GNS = ("--model", "gns-5-64", "--optimiser", "soap", "--learning-rate", 2e-3, "--huber", 0.2)
 
