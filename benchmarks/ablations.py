@@ -23,7 +23,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "subtracted-force": {"subtract_force": False},
     "push-forward": {"push_forward": (1,)},
 }
-PATCHES = ("moving-copies", "grid", "narrow-kernels", "sound-waves", "undone-noise")
+PATCHES = ("moving-copies", "grid", "narrow-kernels", "sound-waves", "undone-noise", "left-noise")
 
 
 def remove(idea: str) -> None:
@@ -40,6 +40,7 @@ def remove(idea: str) -> None:
         "grid": (sphnet, "_through", lambda grid, state, weights: state),
         "narrow-kernels": (sphnet, "SHARPNESS", np.ones_like(sphnet.SHARPNESS)),
         "sound-waves": (_disturbance, "SOUND", 0.0),
+        "left-noise": (_disturbance, "LEFT_UNDER_GRAVITY", 0.0),
         "undone-noise": (_batches, "disturbed", lambda *given: _windows.with_noise(*given[:3])),
     }
     setattr(*patches[idea])

@@ -13,7 +13,7 @@ from cases._registry import BUILT_IN
 from datagen._files import as_numbers, require_known_format
 from datagen._force import force_from
 from datagen._metadata import FORCE, FORMAT_VERSION
-from sph import Box, SphlabError
+from sph import BodyForce, Box, SphlabError
 
 STATISTICS = ("vel_mean", "vel_std", "acc_mean", "acc_std")
 
@@ -35,6 +35,10 @@ class Description:
     @property
     def frame_dt(self) -> float:
         return self.solver_dt * self.steps_per_frame
+
+    @property
+    def has_uniform_force(self) -> bool:
+        return isinstance(self.body_force, BodyForce) and self.body_force.above is None
 
 
 def describe(path: Path, metadata: dict[str, Any]) -> Description:

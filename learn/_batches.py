@@ -62,8 +62,8 @@ class Batches:
         rng = np.random.default_rng([self._settings.seed, 1, number])
         positions, particle_type = self._drawn(number, rng)
         clean = Window(positions[: HISTORY + pushes + 1], particle_type)
-        if dx := self._features.encoding.spacing:
-            window = disturbed(clean, self._settings.noise, rng, self._features.domain.box, dx)
+        if self._features.encoding.spacing:
+            window = disturbed(clean, self._settings.noise, rng, self._features.domain)
         else:
             window = with_noise(clean, self._settings.noise, rng)
         graph = self._features.graph(window.positions[:HISTORY], particle_type)

@@ -2,24 +2,28 @@
 
 import numpy as np
 
+from datagen._description import Description
 from datagen._types import is_fluid
 from learn._features import HISTORY
+from learn._kernel_sums import spacing_of
 from learn._windows import Window
-from sph import Box
 
 WAVES = 24
 SHORTEST, LONGEST = 5, 100  # wavelengths, in dx
 SPREAD = 0.8  # of the logarithm of a sample's noise
 SOUND = 2.0  # the waves' size, over that of each particle's own noise
+LEFT_UNDER_GRAVITY = 0.8  # the share of the position's noise that a target does not undo
 
 
-def disturbed(window: Window, std: float, rng: np.random.Generator, box: Box, dx: float) -> Window:
+def disturbed(window: Window, std: float, rng: np.random.Generator, domain: Description) -> Window:
     """Add random walks to the input velocities: one for each particle, and some sound waves.
 
     Noise of single particles has next to no long waves, and a model that never had to damp those
-    lets them grow. Later frames stay, so the target leads back to the true position.
+    lets them grow. Later frames stay, so the target leads back to the true position. Under a
+    uniform force it leads only part of the way: such a flow tends to have a free surface, and
+    there the density does not tell where particles belong.
     """
-    position = window.positions[HISTORY - 1]
+    position, box, dx = window.positions[HISTORY - 1], domain.box, spacing_of(domain)
     directions = rng.normal(size=(WAVES, box.dim))
     lengths = dx * np.exp(rng.uniform(np.log(SHORTEST), np.log(LONGEST), (WAVES, 1)))
     k = np.round(_unit(directions) / lengths * box.size) * 2 * np.pi / box.size
@@ -31,6 +35,8 @@ def disturbed(window: Window, std: float, rng: np.random.Generator, box: Box, dx
     kicks[:, ~is_fluid(window.particle_type)] = 0
     positions = window.positions.astype(np.float64)
     positions[1:HISTORY] += kicks.cumsum(axis=0).cumsum(axis=0)
+    if domain.has_uniform_force:
+        positions[HISTORY:] += LEFT_UNDER_GRAVITY * (positions[HISTORY - 1] - position)
     return window._replace(positions=positions)
 
 

@@ -8,7 +8,7 @@ from datagen._description import Description
 from learn._choices import OPTIMISERS, PRESETS, TARGETS
 from learn._features import encoding_for
 from learn._models import EQUIVARIANT, Model
-from sph import BodyForce, SphlabError
+from sph import SphlabError
 from sph._errors import require_choice, require_count, require_positive
 
 Options = dict[str, Any]
@@ -106,7 +106,7 @@ def settings_for(
 
 def _sphnet(domain: Description) -> Options:
     force, unit = domain.body_force, encoding_for(domain, isotropic=True).acc_std[0]
-    is_uniform = isinstance(force, BodyForce) and force.above is None
+    is_uniform = domain.has_uniform_force
     return {
         "optimiser": "soap",
         "learning_rate": 1e-2,
