@@ -49,22 +49,25 @@ def small_run(small_dataset, tmp_path_factory):
     return learn.train(small_dataset, tmp_path_factory.mktemp("run"), model="gns-1-8", steps=3)
 
 
+def set_jax(key, value):
+    """Here, and in the commands that a test starts."""
+    jax.config.update(key, value)
+    os.environ[key.upper()] = str(value)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def compile_once(tmp_path_factory):
     """Many tests compile the same tiny model, and so do other workers and the commands."""
     base = tmp_path_factory.getbasetemp()
     folder = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled")
-    for key, value in (
-        ("jax_compilation_cache_dir", folder),
-        ("jax_persistent_cache_min_compile_time_secs", 0.1),
-    ):
-        jax.config.update(key, value)
-        os.environ[key.upper()] = str(value)
+    set_jax("jax_compilation_cache_dir", folder)
+    set_jax("jax_persistent_cache_min_compile_time_secs", 0.1)
+    set_jax("jax_disable_most_optimizations", True)  # which saves a third of the time
 
 
 @pytest.fixture
-def quick_compilation():
-    """Saves a third of the time. It changes the rounding, so not for tests that compare bits."""
-    jax.config.update("jax_disable_most_optimizations", True)
+def full_compilation():
+    """What users get: for long runs, and for promises about the jax engine's rounding."""
+    set_jax("jax_disable_most_optimizations", False)
     yield
-    jax.config.update("jax_disable_most_optimizations", False)
+    set_jax("jax_disable_most_optimizations", True)

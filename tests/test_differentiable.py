@@ -9,8 +9,6 @@ from support import COARSE_DX, fluid_at, gap, shaken
 import cases
 import sph
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 @pytest.mark.parametrize(("name", "recipe"), [("ldc2d", "transport"), ("dam2d", "published")])
 def test_gradients_through_20_steps_equal_finite_differences(name, recipe):

@@ -7,8 +7,6 @@ import pytest
 import cases
 from cases._files.loading import KEYS
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 

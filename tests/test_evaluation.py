@@ -16,8 +16,6 @@ import sph
 from datagen._restart import Restart
 from learn import _sinkhorn
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 def plain_divergence(box, x, y, epsilon=None):
     """Dense, in the log domain and float64, for a fixed number of iterations."""

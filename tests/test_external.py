@@ -22,7 +22,9 @@ STATES = [*BENCHMARK, "tgv2d-transport", "ldc2d-transport"]
 
 @pytest.mark.parametrize(("precision", "limit"), [(64, 1e-8), (32, 5e-3)])
 @pytest.mark.parametrize("label", STATES)
-def test_100_steps_end_where_jax_sph_does(label, precision, limit, engine, external, tmp_path):
+def test_100_steps_end_where_jax_sph_does(
+    label, precision, limit, engine, external, tmp_path, full_compilation
+):
     name, _, recipe = label.partition("-")
     states, out = external / "reference" / "states", tmp_path / "end.h5"
     options = ["--engine", engine, "--precision", precision, "--recipe", recipe or "published"]

@@ -20,8 +20,6 @@ from learn._features import Features, encoding_for
 from learn._graph import Padding
 from learn._models import find_model
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 EQUIVARIANT = ["segnn-2-6", "segnn-1-6-l2", "egnn-2-6", "painn-2-6"]
 KINDS = np.arange(30) % 3
 

@@ -28,7 +28,7 @@ def droplet(count=3, spin=1.5, flight=(0.0, 0.0), radius=0.004):
     )
 
 
-def test_a_spinning_droplet_blows_up_unless_it_is_guarded(engine):
+def test_a_spinning_droplet_blows_up_unless_it_is_guarded(engine, full_compilation):
     plain, guarded = (replace(scheme, body_force=None) for scheme in (PLAIN, GUARDED))
     with pytest.raises(sph.BlowUpError, match="free_surface"):
         sph.Solver(plain, engine=engine).advance(droplet(), 4000)

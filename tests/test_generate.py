@@ -109,7 +109,7 @@ def test_the_force_module_agrees_with_the_solver(name, tmp_path):
         (cases.get("rpf2d"), {"frames": 11, "warmup": 0}),
     ],
 )
-def test_the_bytes_do_not_depend_on_jobs(case, options, tmp_path):
+def test_the_bytes_do_not_depend_on_jobs(case, options, tmp_path, full_compilation):
     one, three = (datagen.generate(case, tmp_path / str(n), jobs=n, **options) for n in (1, 3))
     assert digests(one) == digests(three)
 
@@ -169,7 +169,7 @@ def test_a_failed_replacement_leaves_the_old_dataset(tmp_path):
     np.testing.assert_array_equal(frames(tmp_path), before)
 
 
-def test_an_accelerator_takes_trajectories_in_batches(tmp_path, monkeypatch):
+def test_an_accelerator_takes_trajectories_in_batches(tmp_path, monkeypatch, full_compilation):
     from sph._jax import Batch
 
     def generated(name):

@@ -286,7 +286,7 @@ def test_the_gns_sample_needs_a_radius(external):
     assert_refused(external / "samples" / "3D_LJ_3_1214every1", "opens as it is")
 
 
-def test_varying_counts_in_a_closed_box_off_the_origin_train(tmp_path, quick_compilation):
+def test_varying_counts_in_a_closed_box_off_the_origin_train(tmp_path):
     corner = np.array([-3.0, 5.0])
     for split, counts in zip(SPLITS, ((9, 14, 11), (10, 12), (13, 8)), strict=True):
         content = (example(drift(26, n) + corner, [3] + [5] * (n - 1)) for n in counts)

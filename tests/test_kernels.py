@@ -14,7 +14,6 @@ from learn._kernels import edges, frames
 from learn._models import find_model
 from learn._searches import Search
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 NETWORK = find_model("gns-2-32").network
 
 

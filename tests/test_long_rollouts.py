@@ -17,8 +17,6 @@ from learn._plausibility import density_error, escaped
 from learn._relaxation import Relaxation
 from learn._windows import Window
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 LATTICE = (np.indices((10, 10)).reshape(2, -1).T + 0.5) / 10
 FLUID = np.zeros(100, int)
 FLOOR = (LATTICE[:, 1] < 0.2) + 9 * (LATTICE[:, 1] < 0.1)  # type 1; the row below is left out

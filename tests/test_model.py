@@ -16,8 +16,6 @@ from learn._networks.gns import MessagePassing
 from learn._optimiser import fluid_loss
 from learn._windows import Window, Windows, with_noise
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 @pytest.fixture(scope="module")
 def sample(small_dataset):

@@ -12,8 +12,6 @@ from support import fluid_at, gap
 
 import sph
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 def scheme_in(size, periodic=(), dx=0.1):
     """Pressure is so weak and the step so short that any arrangement is stable."""

@@ -34,7 +34,7 @@ def layers(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["cylinders2d", "obstacle2d", "dam3d", "rti2d"])
-def test_an_example_makes_a_dataset_and_runs_on_both_engines(name, tmp_path, quick_compilation):
+def test_an_example_makes_a_dataset_and_runs_on_both_engines(name, tmp_path):
     case = cases.get(name).with_dx(COARSE_DX[name])
     with datagen.Dataset(datagen.generate(case, tmp_path, trajectories=3, frames=18)) as dataset:
         frames, kind = dataset.positions("train", 0), dataset.particle_types("train", 0)
@@ -84,7 +84,7 @@ def test_the_force_is_data_for_us_and_code_for_lagrangebench(layers):
             np.testing.assert_allclose(force(np.array([-0.5, 1.25])), [2**0.5, -1], rtol=1e-6)
 
 
-def test_a_model_predicts_both_phases(layers, tmp_path, quick_compilation):
+def test_a_model_predicts_both_phases(layers, tmp_path):
     folder = learn.train(layers, tmp_path, model="gns-1-8", steps=2)
     with datagen.Dataset(learn.rollout(folder, horizon=2)) as ours, datagen.Dataset(layers) as true:
         same = (ours.positions("test", 0) == true.positions("test", 0, slice(8)))[-1].all(axis=1)

@@ -31,7 +31,7 @@ EVERYTHING = {
 @pytest.mark.parametrize(
     ("recipe", "engine"), [("accurate", "cpu"), ("accurate", "jax"), ("transport", "cpu")]
 )
-def test_all_terms_follow_the_oracle(recipe, engine, quick_compilation):
+def test_all_terms_follow_the_oracle(recipe, engine):
     linear = {"force": ["y - 1.5", "-3 * y"]}  # a table holds it exactly, unless it is smoothed
     case = cases.load(EVERYTHING | (linear if recipe == "transport" else {}))
     scheme, start = case.scheme(recipe), shaken(case)
@@ -45,7 +45,7 @@ def test_all_terms_follow_the_oracle(recipe, engine, quick_compilation):
         assert gap(scheme, oracle.advance(scheme, replace(start, **change), 30), expected) > 1e-4
 
 
-def test_a_force_field_is_interpolated_on_every_axis(engine, quick_compilation):
+def test_a_force_field_is_interpolated_on_every_axis(engine):
     force = ["sin(2*pi*y) * z", "cos(2*pi*x)", "x * y"]
     box = {"from": [-1, 0, 1], "to": [0, 2, 2]}
     case = cases.load({"box": box, "periodic": True, "dx": 0.05, "viscosity": 1, "force": force})
@@ -85,7 +85,7 @@ def test_only_a_wall_that_grips_slows_a_stream(walls, kept):
     assert kept[0] < end.velocity[end.particle_type == 0, 0].mean() < kept[1]
 
 
-def test_the_traced_solver_knows_phases_too(quick_compilation):
+def test_the_traced_solver_knows_phases_too():
     case = cases.load(EVERYTHING)
     scheme, start = case.scheme(), shaken(case)
     result = jax.device_get(sph.differentiable(scheme, start, 10)(start, viscosity=0.3))

@@ -9,8 +9,6 @@ import pytest
 import datagen
 import learn
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parent / f"format-{n}" for n in (1, 2, 3))
 DATASET = FORMAT_1 / "dataset"
 ERRORS = json.loads((FORMAT_2 / "expected.json").read_text())

@@ -7,8 +7,6 @@ import sph
 from learn._choices import SEARCHES
 from learn._searches import Search
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 def assert_exact(search, box, position, radius):
     r_ij = box.nearest_image(position[:, None].astype(float) - position[None])

@@ -26,7 +26,7 @@ def coarse(name):
 
 
 @pytest.mark.parametrize(("name", "recipe"), SETUPS)
-def test_engines_follow_the_oracle(name, recipe, engine, quick_compilation):
+def test_engines_follow_the_oracle(name, recipe, engine):
     case = coarse(name)
     scheme, start, steps = case.scheme(recipe), shaken(case), 30 if case.dim == 2 else 8
     expected = oracle.advance(scheme, start, steps)
@@ -38,7 +38,7 @@ def test_engines_follow_the_oracle(name, recipe, engine, quick_compilation):
     assert result.time == pytest.approx(steps * scheme.dt)
 
 
-def test_all_terms_at_once_with_other_units(engine, quick_compilation):
+def test_all_terms_at_once_with_other_units(engine):
     case = coarse("ldc2d")
     scheme = replace(
         case.scheme("transport"),
@@ -71,7 +71,7 @@ def test_kernel_integrates_to_one_and_f_is_its_slope(dim):
 
 
 @pytest.mark.parametrize("density", ["summation", "continuity"])
-def test_momentum_is_conserved(density, engine, quick_compilation):
+def test_momentum_is_conserved(density, engine):
     case = coarse("tgv2d")
     extra = sph.ArtificialViscosity(0.1, 10)
     scheme = replace(case.scheme("transport"), density=density, artificial_viscosity=extra)
@@ -81,7 +81,7 @@ def test_momentum_is_conserved(density, engine, quick_compilation):
     np.testing.assert_allclose(end.velocity.sum(axis=0), start.velocity.sum(axis=0), atol=1e-11)
 
 
-def test_a_run_in_pieces_equals_one_run(engine):
+def test_a_run_in_pieces_equals_one_run(engine, full_compilation):
     case = coarse("ldc2d")
     solver = sph.Solver(case.scheme("transport"), engine=engine, precision=64)
     start = shaken(case)

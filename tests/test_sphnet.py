@@ -22,8 +22,6 @@ from learn._settings import Settings
 from learn._soap import SOAP
 from learn._windows import Window, Windows
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 @pytest.fixture(scope="module")
 def scene(small_dataset):
@@ -114,12 +112,18 @@ def test_another_spacing_is_refused(scene):
         Features(features_of(scene[0]).encoding, replace(scene[0], dx=0.05))
 
 
-def test_the_noise_has_long_waves_and_spares_walls_and_the_target():
+@pytest.mark.parametrize(
+    ("force", "left"),
+    [(None, 0), (sph.BodyForce((1, 0), above=(-1, 0)), 0), (sph.BodyForce((0, -1)), 0.8)],
+)
+def test_the_noise_has_long_waves_and_spares_walls(force, left, scene):
+    domain = replace(scene[0], box=sph.Box((1, 1)), dx=1 / 40, body_force=force)
     grid = np.indices((40, 40)).reshape(2, -1).T / 40
     window = Window(np.tile(grid, (7, 1, 1)), np.arange(1600) // 1599)
     rng = np.random.default_rng(0)
-    noise = disturbed(window, 1e-3, rng, sph.Box((1, 1)), 1 / 40).positions - window.positions
-    assert not noise[[0, 6]].any() and not noise[:, -1].any()
+    noise = disturbed(window, 1e-3, rng, domain).positions - window.positions
+    assert not noise[0].any() and not noise[:, -1].any()
+    np.testing.assert_allclose(noise[6], left * noise[5], atol=1e-12)
     power = np.square(np.abs(np.fft.fft2(noise[5, :, 0].reshape(40, 40))))
     assert power[:5, :5].mean() > 5 * power[10:30, 10:30].mean() > 0
 

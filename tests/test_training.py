@@ -31,7 +31,7 @@ def history(run):
         return list(csv.DictReader(file))
 
 
-def test_training_beats_the_baseline_and_keeps_the_best_checkpoint(tmp_path):
+def test_training_beats_the_baseline_and_keeps_the_best_checkpoint(tmp_path, full_compilation):
     data = datagen.generate(
         cases.get("tgv2d").with_dx(0.05), tmp_path / "data", trajectories=8, frames=26
     )

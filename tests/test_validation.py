@@ -19,6 +19,7 @@ from validation._check import Measure, Study
 from validation._registry import CHECKS
 from validation._verdicts import Verdict
 
+pytestmark = pytest.mark.usefixtures("full_compilation")
 COARSE = {"poiseuille": 1 / 30, "couette": 1 / 30, "hydrostatic": 1 / 20}
 
 
