@@ -15,19 +15,22 @@ from results import call
 class Row(NamedTuple):
     minutes: float
     size: tuple[object, ...]  # of the dataset, unless it is --whole
+    gns: tuple[object, ...]  # its flags beside GNS
     horizon: int = 0
     relaxation: tuple[object, ...] = ()  # that of Neural SPH (Toshev et al., ICML 2024)
     seeds: int = 1
 
 
+GNS = ("--model", "gns-5-64", "--optimiser", "soap", "--learning-rate", 2e-3)
+DECAYING = ("--huber", 0.2, "--focus", 4)
+NOISY = ("--noise", 1e-3)  # as in the paper
 ROWS = {
-    "tgv2d": Row(2, (), 120, ("--relax", 5), seeds=3),
-    "rpf2d": Row(2.5, ("--frames", 5003), 400, ("--relax", 3, "--relax-beta", 0.2)),
-    "ldc2d": Row(2, ("--frames", 5003), 400, ("--relax", 5, "--relax-alpha", 0.03)),
-    "dam2d": Row(7, ("--trajectories", 16), 395, ("--relax", 3, "--relax-alpha", 0.03)),
-    "tgv3d": Row(6, ("--trajectories", 16)),
+    "tgv2d": Row(2, (), DECAYING, 120, ("--relax", 5), seeds=3),
+    "rpf2d": Row(2.5, ("--frames", 5003), (), 400, ("--relax", 3, "--relax-beta", 0.2)),
+    "ldc2d": Row(2, ("--frames", 5003), NOISY, 400, ("--relax", 5, "--relax-alpha", 0.03)),
+    "dam2d": Row(10, ("--trajectories", 16), NOISY, 395, ("--relax", 3, "--relax-alpha", 0.03)),
+    "tgv3d": Row(6, ("--trajectories", 16), DECAYING),
 }
-GNS = ("--model", "gns-5-64", "--optimiser", "soap", "--learning-rate", 2e-3, "--huber", 0.2)
 
 
 def trained(run: Path, *flags: object) -> Path:
@@ -52,7 +55,7 @@ def report(title: str, found: dict[str, Any], *keys: str) -> None:
 
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("datasets", nargs=-1, type=click.Choice(list(ROWS)))
-@click.option("--minutes", type=float, help="Of each training.  [default: 2 to 7]")
+@click.option("--minutes", type=float, help="Of each training.  [default: 2 to 10]")
 @click.option("--whole", is_flag=True, help="Use the whole datasets.")
 @click.option("--rollouts", default=48, help="The most to evaluate.")
 @click.option("--long-rollouts", default=2, help="The same, for the long ones.")
@@ -74,9 +77,7 @@ def main(
         call("sphgen", name, "--out", data, *(() if whole else row.size))
         models = {f"sphnet-{n}": ("--model", "sphnet", "--seed", n) for n in range(row.seeds)}
         runs = []
-        for model, flags in (
-            models | {"gns": (*GNS, "--focus", 4 if "tgv" in name else 1)}
-        ).items():
+        for model, flags in (models | {"gns": (*GNS, *row.gns)}).items():
             run = out / f"{data.name}-{model}-{budget:g}min"
             runs.append(trained(run, "--data", data, "--minutes", budget, *flags))
             options = "--metrics", "mse", "--rollouts", rollouts
