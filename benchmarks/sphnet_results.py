@@ -17,7 +17,7 @@ class Row(NamedTuple):
     size: tuple[object, ...]  # of the dataset, unless it is --whole
     gns: tuple[object, ...]  # its flags beside GNS
     horizon: int = 0
-    relaxation: tuple[object, ...] = ()  # that of Neural SPH (Toshev et al., ICML 2024)
+    relaxation: tuple[object, ...] = ()  # as in Neural SPH (Toshev et al., 2024), except on dam2d
     seeds: int = 1
 
 
@@ -28,7 +28,7 @@ ROWS = {
     "tgv2d": Row(2, (), DECAYING, 120, ("--relax", 5), seeds=3),
     "rpf2d": Row(2.5, ("--frames", 5003), (), 400, ("--relax", 3, "--relax-beta", 0.2)),
     "ldc2d": Row(2, ("--frames", 5003), NOISY, 400, ("--relax", 5, "--relax-alpha", 0.03)),
-    "dam2d": Row(10, ("--trajectories", 16), NOISY, 395, ("--relax", 3, "--relax-alpha", 0.03)),
+    "dam2d": Row(15, ("--trajectories", 16), NOISY, 395, ("--relax", 1)),
     "tgv3d": Row(6, ("--trajectories", 16), DECAYING),
 }
 
@@ -55,7 +55,7 @@ def report(title: str, found: dict[str, Any], *keys: str) -> None:
 
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("datasets", nargs=-1, type=click.Choice(list(ROWS)))
-@click.option("--minutes", type=float, help="Of each training.  [default: 2 to 10]")
+@click.option("--minutes", type=float, help="Of each training.  [default: 2 to 15]")
 @click.option("--whole", is_flag=True, help="Use the whole datasets.")
 @click.option("--rollouts", default=48, help="The most to evaluate.")
 @click.option("--long-rollouts", default=2, help="The same, for the long ones.")
