@@ -28,7 +28,7 @@ ROWS = {
     "tgv2d": Row(2, (), DECAYING, 120, ("--relax", 5), seeds=3),
     "rpf2d": Row(2.5, ("--frames", 5003), (), 400, ("--relax", 3, "--relax-beta", 0.2)),
     "ldc2d": Row(2, ("--frames", 5003), NOISY, 400, ("--relax", 5, "--relax-alpha", 0.03)),
-    "dam2d": Row(15, ("--trajectories", 16), NOISY, 395, ("--relax", 1)),
+    "dam2d": Row(15, ("--trajectories", 16), NOISY, 395, ("--relax", 2)),
     "tgv3d": Row(6, ("--trajectories", 16), DECAYING),
 }
 
