@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 import numpy as np
+from sphnet_results import report
 
 from sph._hardware import available_cores
 
@@ -26,7 +27,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
 PATCHES = ("moving-copies", "grid", "narrow-kernels", "sound-waves", "undone-noise", "left-noise")
 
 
-def remove(idea: str) -> None:
+def remove(idea: str, share: float) -> None:
     from learn import _batches, _disturbance, _windows
     from learn._networks import sphnet
 
@@ -40,23 +41,30 @@ def remove(idea: str) -> None:
         "grid": (sphnet, "_through", lambda grid, state, weights: state),
         "narrow-kernels": (sphnet, "SHARPNESS", np.ones_like(sphnet.SHARPNESS)),
         "sound-waves": (_disturbance, "SOUND", 0.0),
-        "left-noise": (_disturbance, "LEFT_UNDER_GRAVITY", 0.0),
+        "left-noise": (_disturbance, "LEFT_UNDER_GRAVITY", share),
         "undone-noise": (_batches, "disturbed", lambda *given: _windows.with_noise(*given[:3])),
     }
     setattr(*patches[idea])
 
 
-def error_without(idea: str, data: str, steps: int, rollouts: int) -> float | None:
+def errors_without(
+    idea: str, data: str, steps: int, rollouts: int, horizon: int, share: float
+) -> dict[str, float | None]:
     import learn
     from learn._speed import keep_freed_memory
 
     keep_freed_memory()
     if idea in PATCHES:
-        remove(idea)
+        remove(idea, share)
     with tempfile.TemporaryDirectory() as run:
         options: dict[str, Any] = {"validate_every": steps, "validation_rollouts": 1}
         learn.train(data, run, model="sphnet", steps=steps, **options | OPTIONS.get(idea, {}))
-        return learn.evaluate(run, split="valid", rollouts=rollouts, metrics="mse")["mse20"]
+        evaluate = partial(learn.evaluate, run, split="valid")
+        errors = {"mse20": evaluate(rollouts=rollouts, metrics="mse")["mse20"]}
+        if horizon:
+            long = evaluate(rollouts=2, horizon=horizon, sinkhorn_every=20)
+            errors |= {key: long[key] for key in ("sinkhorn", "escaped") if key in long}
+        return errors
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
@@ -64,14 +72,16 @@ def error_without(idea: str, data: str, steps: int, rollouts: int) -> float | No
 @click.argument("ideas", nargs=-1, type=click.Choice([*OPTIONS, *PATCHES]))
 @click.option("--steps", default=500)
 @click.option("--rollouts", default=16)
-def main(data: str, ideas: tuple[str, ...], steps: int, rollouts: int) -> None:
-    ideas, one = ideas or (*OPTIONS, *PATCHES), partial(error_without, data=data, steps=steps)
+@click.option("--horizon", default=0, help="Add two rollouts of this length.")
+@click.option("--share", default=0.0, help="Of the noise, that left-noise still leaves.")
+def main(ideas: tuple[str, ...], **trial: Any) -> None:
+    ideas = ideas or (*OPTIONS, *PATCHES)
     with ProcessPoolExecutor(
         available_cores(), get_context("spawn"), max_tasks_per_child=1
     ) as pool:
-        errors = pool.map(partial(one, rollouts=rollouts), ideas)
-        for idea, error in zip(ideas, errors, strict=True):
-            print(f"without {idea}:", "diverged" if error is None else f"{error:.2e}", flush=True)
+        rows = pool.map(partial(errors_without, **trial), ideas)
+        for idea, errors in zip(ideas, rows, strict=True):
+            report(f"without {idea}", errors, *errors)
 
 
 if __name__ == "__main__":

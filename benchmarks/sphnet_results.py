@@ -5,6 +5,7 @@ interruption. Nothing else should run meanwhile.
 """
 
 import json
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,16 +34,22 @@ ROWS = {
 }
 
 
-def trained(run: Path, *flags: object) -> Path:
+def tagged(name: str, flags: tuple[object, ...]) -> str:
+    """A name under which nothing is kept that was made with other flags."""
+    return f"{name}-{zlib.crc32(repr(flags).encode()):08x}"
+
+
+def trained(data: Path, model: str, *flags: object) -> Path:
     from learn._checkpoints import is_finished
 
+    run = data.with_name(tagged(f"{data.name}-{model}", flags))
     if not is_finished(run):
-        call("sphlearn", "train", "--out", run, *flags)
+        call("sphlearn", "train", "--data", data, "--out", run, *flags)
     return run
 
 
-def measured(run: Path, name: str, command: str, *flags: object) -> dict[str, Any]:
-    path = run / f"{name}.json"
+def measured(run: Path, command: str, *flags: object) -> dict[str, Any]:
+    path = run / f"{tagged(command, flags)}.json"
     if not path.exists():
         path.write_text(call("sphlearn", command, run, "--json", *flags))
     return json.loads(path.read_text())
@@ -70,25 +77,20 @@ def main(
 ) -> None:
     for name in datasets or ROWS:
         row = ROWS[name]
-        data, budget = (
-            out / (name + "-short" * bool(row.size and not whole)),
-            minutes or row.minutes,
-        )
+        data = out / (name + "-short" * bool(row.size and not whole))
         call("sphgen", name, "--out", data, *(() if whole else row.size))
         models = {f"sphnet-{n}": ("--model", "sphnet", "--seed", n) for n in range(row.seeds)}
         runs = []
         for model, flags in (models | {"gns": (*GNS, *row.gns)}).items():
-            run = out / f"{data.name}-{model}-{budget:g}min"
-            runs.append(trained(run, "--data", data, "--minutes", budget, *flags))
-            options = "--metrics", "mse", "--rollouts", rollouts
-            found = measured(run, f"test-{rollouts}", "evaluate", *options)
-            report(run.name, found, "step", "rollouts", "mse20")
+            runs.append(trained(data, model, "--minutes", float(minutes or row.minutes), *flags))
+            found = measured(runs[-1], "evaluate", "--metrics", "mse", "--rollouts", rollouts)
+            report(f"{name}, {model}", found, "step", "rollouts", "mse20")
         short = "--metrics", "mse", "--rollouts", 2, "--horizon", 8
-        for found in measured(runs[0], "times", "compare", *short)["rows"][:3]:
+        for found in measured(runs[0], "compare", *short)["rows"][:3]:
             report(f"{name}, {found['name']}", found, "ms_per_frame")
         long = "--horizon", row.horizon, "--rollouts", long_rollouts, "--sinkhorn-every", 20
         for kind, extra in {"plain": (), "relaxed": row.relaxation}.items() if row.horizon else ():
-            found = measured(runs[0], f"{kind}-{long_rollouts}", "evaluate", *long, *extra)
+            found = measured(runs[0], "evaluate", *long, *extra)
             report(f"{name}, {kind}", found, "sinkhorn", "e_kin", "density", "escaped")
 
 
