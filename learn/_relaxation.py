@@ -10,6 +10,7 @@ from datagen._types import is_fluid
 from learn._cloud import REACH
 from learn._contact import stopped
 from learn._kernel_sums import Neighbourhood, spacing_of
+from learn._pile_ups import dispersed
 from learn._rollout import Stepper, constant_velocity
 from sph import SphlabError, _terms
 from sph._errors import require_count, require_positive
@@ -49,7 +50,7 @@ class Relaxation:
             position[fluid] = stopped(
                 box, history[-1, fluid], position[fluid], position[~fluid], dx
             )
-            return position
+            return dispersed(box, position, fluid, dx)
 
         return step
 

@@ -12,7 +12,9 @@ import learn
 import sph
 from learn._contact import stopped
 from learn._features import Features, encoding_for
+from learn._kernel_sums import Neighbourhood
 from learn._known_force import smooth_force
+from learn._pile_ups import dispersed
 from learn._plausibility import density_error, escaped
 from learn._relaxation import Relaxation
 from learn._windows import Window
@@ -75,6 +77,26 @@ def test_a_seam_in_a_wall_is_closed_too():
     walls = np.column_stack([np.r_[0:5, 5.3:10], np.full(10, 5)])
     start, end = np.array([[[4.65, 6.0]], [[4.65, 4.0]]])
     assert stopped(sph.Box((10.3, 10)), start, end, walls, 1.0)[0, 1] > 5
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_pile_at_a_wall_is_broken_up_and_an_even_fluid_is_left_alone(dim, domain):
+    box = sph.Box((1,) * dim)
+    even = (np.indices((10,) * (dim - 1) + (6,)).reshape(dim, -1).T + 0.5) / 10
+    fluid = even[:, -1] > 0.1
+    np.testing.assert_array_equal(dispersed(box, even, fluid, 0.1), even)
+    corner = np.r_[[0.5] * (dim - 1), 0.14]
+    near = fluid & (np.linalg.norm(even - corner, axis=1) < 0.22)
+    piled = np.where(near[:, None], corner + (even - corner) / 5, even)
+    after = relaxed(replace(domain, box=box), piled, 1 * ~fluid, loops=1, alpha=0.001)
+
+    def densest(position):
+        pairs = Neighbourhood(box, position, 0.1)
+        return pairs.total(pairs.kernel()[1])[fluid].max()
+
+    assert densest(piled) > 2 and densest(after) < 1.21
+    assert after[fluid, -1].min() > 0.05
+    np.testing.assert_allclose(after[~fluid], even[~fluid])
 
 
 def test_escapes_are_counted_once_and_only_through_walls(domain):
