@@ -1,7 +1,7 @@
 """sphnet beside GNS, and its long rollouts: python benchmarks/sphnet_results.py [DATASET ...]
 
 Datasets, runs and results are kept in the --out folder, so the same command goes on after an
-interruption. Nothing else should run meanwhile.
+interruption. After a change to the code, use a new folder. Nothing else should run meanwhile.
 """
 
 import json
