@@ -19,6 +19,7 @@ from cases._casefile.free_bodies import cores_of, free_bodies_of
 from cases._casefile.heat import heat_fields, heat_flows_of, start_buoyancy
 from cases._casefile.heat_notes import heat_notes
 from cases._casefile.heat_scales import is_enclosed
+from cases._casefile.holes import rounded_holes
 from cases._casefile.laplace import laplace_pressure
 from cases._casefile.layout import Layout
 from cases._casefile.measured import bodies_of, probes_of
@@ -166,7 +167,8 @@ class FileCase(FileSettings):
         require_apart(self.wall_depth, scheme, state, self._cores)
 
     def notes(self, recipe: str | None = None, *, minor: bool = False) -> list[str]:
-        changes = [x.text for x in self._layout.changes() if x.matters or minor]
+        found = *self._layout.changes(), *rounded_holes(self._layout)
+        changes = [x.text for x in found if x.matters or minor]
         shearing = note_on_shear(self.flow, self.dx, dict(self.values))
         others = (shearing or reynolds_of(self, recipe).note, self._note_on_layers(recipe))
         creep = note_on_creep(self.flow, dict(self.values))

@@ -58,7 +58,7 @@ def _rounded_box(grid: Grid) -> Iterator[Change]:
         if abs(now - was) > UNCHANGED * grid.dx:
             yield Change(
                 f"The box is rounded to whole cells: it is {now:.6g} long in {axis}, "
-                f"not {was:.6g} ({_percent(now, was)}).",
+                f"not {was:.6g} ({percent(now, was)}).",
                 bool(abs(now - was) > NOTABLE * was),
             )
 
@@ -75,7 +75,7 @@ def _rounded_blocks(drawing: Drawing) -> Iterator[Change]:
         for axis, was, now in zip(AXES, drawn, rounded, strict=False):
             if np.abs(now - was).max() > UNCHANGED * grid.dx and np.ptp(was):
                 is_resized = abs(np.ptp(now) - np.ptp(was)) > UNCHANGED * grid.dx
-                size = f"{_percent(np.ptp(now), np.ptp(was))} in length" if is_resized else "moved"
+                size = f"{percent(np.ptp(now), np.ptp(was))} in length" if is_resized else "moved"
                 clauses.append(
                     f"{axis} from {now[0]:.6g} to {now[1]:.6g}, "
                     f"not {was[0]:.6g} to {was[1]:.6g} ({size})"
@@ -106,7 +106,7 @@ def _fluid_volume(drawing: Drawing, particles: int) -> Iterator[Change]:
     if was and abs(now - was) > UNCHANGED * grid.dx**grid.flow.dim:
         name = "area" if grid.flow.dim == 2 else "volume"
         yield Change(
-            f"The fluid's {name} is {now:.5g}, and {was:.5g} as drawn ({_percent(now, was)}).",
+            f"The fluid's {name} is {now:.5g}, and {was:.5g} as drawn ({percent(now, was)}).",
             abs(now - was) > NOTABLE * was,
         )
 
@@ -179,5 +179,5 @@ def _named(part: Part) -> str:
     return f"{kind} in {line[0]}" if line else kind
 
 
-def _percent(now: float, was: float) -> str:
+def percent(now: float, was: float) -> str:
     return f"{round(100 * (now / was - 1), 1) + 0:+.1f} %"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cases._casefile.grid import tidy_box
+from cases._casefile.lanes import fitted_lanes
 from cases._casefile.layout import KERNEL_REACH, Layout
 from cases._casefile.motion import is_zero
 from cases._casefile.sections import Section, SideFormula, centres, layer
@@ -58,7 +59,8 @@ def opening_of(layout: Layout, section: Section) -> Opening:
         assert section.given is not None
         is_oblique = not all(is_zero(x) for n, x in enumerate(side.given) if n != side.axis)
         nozzle = is_oblique * recess(section) * grid.dx
-        return Inlet(**plane, lanes=lanes, velocity=section.given, nozzle=nozzle)
+        plane |= fitted_lanes(layout, section, lanes)._asdict()
+        return Inlet(**plane, velocity=section.given, nozzle=nozzle)
     return Outlet(
         **plane,
         lanes=lanes,

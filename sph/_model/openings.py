@@ -124,16 +124,34 @@ class Inlet(Port):
     The plane of a hole lies at the back of a `nozzle` of that length, whose walls would turn an
     oblique inflow. So the fluid goes straight through it, and gets the rest of its velocity at the
     mouth.
+
+    `areas` are those that the lanes stand for, in dx^(dim - 1), if they are not all 1. A lane's
+    particles follow each other the closer, the larger its area is.
     """
 
     velocity: tuple[float, ...] | Callable[[Vectors, float], Vectors]
     nozzle: float = 0.0
+    areas: tuple[float, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         settle(self, "nozzle", require_not_negative, "An inlet's nozzle")
         if not callable(self.velocity):
             settle(self, "velocity", partial(for_each_axis, require_finite), "An inlet's velocity")
+        if self.areas is not None:
+            settle(self, "areas", self._checked_areas, "An inlet's areas")
+
+    def _checked_areas(self, name: str, given: Any) -> tuple[float, ...]:
+        try:
+            areas = np.array(given, float)
+        except (TypeError, ValueError):
+            areas = np.zeros(0)
+        if areas.shape != (len(self.lanes),) or not ((areas > 0) & np.isfinite(areas)).all():
+            raise SphlabError(
+                f"{name} must be {len(self.lanes)} positive numbers, one for each lane, not "
+                f"{shown(given)}."
+            )
+        return tuple(areas.tolist())
 
     def velocity_at(self, position: Vectors, time: float) -> Vectors:
         """Return the velocity at the points of the plane that are nearest to these positions."""

@@ -69,6 +69,8 @@ class Buffer:
             velocity = _given(port, self._time).copy()
             if port.nozzle:
                 velocity[:, np.arange(velocity.shape[1]) != port.axis] = 0
+            if port.areas:
+                spacing /= port.areas
             # Lanes start off the lattice, so that they do not all deliver at once.
             stagger = (GOLDEN * np.arange(len(used)) + 0.5) % 1 - 0.5
             last += 0.98 * stagger * (velocity[:, port.axis] != 0)

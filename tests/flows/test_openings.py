@@ -142,6 +142,44 @@ def test_a_stream_with_a_free_surface_passes_at_its_depth():
         assert row["mean_velocity_x"] == pytest.approx(0.5, rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("drawn", "depth"),
+    [
+        (TANK | {"fluid": [{"where": "y < 0.16"}]}, 0.16),
+        (TANK | {"fluid": [{"where": "y < 0.165"}]}, 0.165),
+        ({"box": [0.6, 0.25], "dx": 0.025, "obstacles": [{"where": "y < 0.09"}]}, 0.16),
+    ],
+)
+def test_an_inlet_that_a_surface_cuts_delivers_the_drawn_discharge(drawn, depth):
+    walls = {"all": "free-slip", "left": {"inflow": [0.5, 0]}, "right": "outflow"}
+    case, _, found = states(drawn | WATER | {"walls": walls}, 3, 12)
+    entered = set()
+    for state in found[1:]:
+        rows = np.flatnonzero(inside(state))
+        entered |= {*zip(rows, state.generation[rows], strict=True)}
+    entered -= {(row, 0) for row in np.flatnonzero(inside(found[0]))}
+    assert len(entered) * case.dx**2 == pytest.approx(0.5 * depth * 3, rel=0.015)
+
+
+def test_the_lanes_of_a_round_pipe_have_its_area():
+    keys = {"box": [1, 1, 1], "dx": 0.1, "viscosity": 0.05}
+    keys["obstacles"] = [{"where": "(y - 0.5)^2 + (z - 0.5)^2 > 0.37^2"}]
+    case = cases.load(keys | {"walls": {"left": {"inflow": [1, 0, 0]}, "right": "outflow"}})
+    inlet = case.scheme().openings[0]
+    assert sum(inlet.areas) == pytest.approx(np.pi * 3.7**2, rel=0.005)
+    assert min(inlet.areas) > 0.7 and max(inlet.areas) < 1.4
+    with pytest.raises(SphlabError, match="positive numbers, one for each lane"):
+        replace(inlet, areas=[1, 1])
+
+
+@pytest.mark.parametrize(("height", "change"), [(0.1, None), (0.11, "-9."), (0.115, "+8.")])
+def test_a_hole_that_is_rounded_to_whole_cells_gets_a_note(height, change):
+    tap = {"left": {"inflow": [0.5, 0], "where": f"y < {height}"}}
+    notes = cases.load(TANK | {"fluid": "none", "walls": tap}).notes()
+    found = [x.split("its discharge by ")[1][:3] for x in notes if "opening in the left" in x]
+    assert found == ([change] if change else [])
+
+
 def test_a_long_wave_leaves_through_an_outflow():
     hump = "0.03 * exp(-((x - 2) / 0.5)^2)"
     water = {"where": f"y < 0.2 + {hump}", "velocity": [f"7 * {hump}", 0]}
