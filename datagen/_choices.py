@@ -14,4 +14,4 @@ COLOURS = (
     "temperature",
 )
 EXPORT_FORMATS = ("h5", "zarr", "vtk")
-USUAL_FLOWS = 128  # of a corpus
+USUAL_FLOWS = 160  # of a corpus

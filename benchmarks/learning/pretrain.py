@@ -15,7 +15,7 @@ from learn._runs.checkpoints import BEST, is_finished
 from learn._runs.run_folder import CONFIG, SHIPPED
 
 NAME = "pretrained-2d"
-MODEL = "sphnet2-4-32"
+MODEL = "sphnet2-5-40"
 STAGES = (("--steps", 40_000, "--learning-rate", 0.006, "--seed", 1),)  # the flags of each
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from datagen._corpus.sketch import OPENINGS, Sketch, rounded
+from datagen._corpus.sketch import OPENINGS, Entry, Sketch, rounded
 
 FRAMES = 100
 SPIN_UP = 60  # the time in which a force brings a thin fluid to a speed of about 1
@@ -100,3 +100,39 @@ def throughflow(sketch: Sketch) -> None:
     radius = max(3, sketch.between(0.08, 0.16) * sketch.height)
     place = sketch.varied("place", 0.42 * sketch.height, 0.58 * sketch.height)
     sketch.add_obstacle(sketch.shape(rounded(0.35 * sketch.width), place, radius))
+
+
+def drum(sketch: Sketch) -> None:
+    """A round vessel that turns, or in which a body does"""
+    sketch.enclose()
+    sketch.set_viscosity(0.2, 15)
+    x, y = sketch.width / 2, sketch.height / 2
+    outer = rounded(sketch.least_side / 2 - sketch.between(0, 1))
+    inner = rounded(max(3.5, sketch.between(0.2, 0.45) * outer))
+    vessel: Entry = {"circle": {"centre": [x, y], "radius": outer}}
+    off_centre = sketch.between(0, 1) * (outer - inner - 5)
+    body = sketch.shape(rounded(x + off_centre), y, inner)
+    turned, radius = (body, inner) if sketch.chance(0.65) else (vessel, outer)
+    turned["spin"] = f"{sketch.varied('pace', 0.6, 0.9)} / {radius}"
+    if sketch.chance(0.5):
+        turned["spin"] += " * tanh(t / 10)"
+    sketch.add_obstacle(body)
+    sketch.keys |= {"container": vessel, "frames": FRAMES}
+
+
+def layers(sketch: Sketch) -> None:
+    """Two fluids in a closed box, of which the heavy one sinks"""
+    sketch.enclose()
+    sketch.set_viscosity(1, 20)
+    ratio = sketch.spread(1.2, 3)
+    gravity = rounded(0.7 * (ratio + 1) / (ratio - 1) / sketch.height)
+    if sketch.chance(0.5):
+        where = f"x < {sketch.varied('gate', 0.3 * sketch.width, 0.6 * sketch.width)}"
+    else:
+        k = rounded(math.pi * sketch.one_of([1, 2, 3]) / sketch.width)
+        bend = sketch.varied("bend", 0.08 * sketch.height, 0.2 * sketch.height)
+        where = f"y > {sketch.height / 2} + {bend} * cos({k} * x)"
+    heavy = {"where": where, "density": ratio}
+    heavy["viscosity"] = f"{sketch.spread(0.5, 3)} * {sketch.keys['viscosity']}"
+    sketch.keys |= {"force": [0, -gravity], "fluid": [{"density": 1}, heavy]}
+    sketch.keys |= {"walls": sketch.slip(0.3), "frames": FRAMES}

@@ -36,6 +36,10 @@ KINDS = (
     (surface.dam_break, (TANK, LONG_TANK, TANK, TANK)),
     (surface.waves, (TANK, TANK, TANK, DEEP_TANK)),
     (filled.cavity, (SQUARE, MEDIUM, SQUARE, SQUARE)),
+    (filled.drum, (SQUARE, SQUARE, MEDIUM)),
+    (surface.basin, (TANK, TANK, DEEP_TANK, TANK)),
+    (filled.layers, (SQUARE, WIDE, SQUARE, MEDIUM)),
+    (surface.jet, (TANK,)),
 )
 
 

@@ -92,7 +92,7 @@ def waves(sketch: Sketch) -> None:
 def stream(sketch: Sketch) -> None:
     """A layer that runs down a slope, or from an inlet"""
     depth = rounded(sketch.between(0.85, 1.1) * FILLED * (sketch.height - 6))
-    is_fed = sketch.chance(0.5)
+    is_fed = sketch.chance(0.65)
     gravity = _tank(sketch, depth, spare=OPENINGS) if is_fed else _tank(sketch, depth, "x")
     sketch.keys["fluid"] = [{"where": f"y < {depth}"}]
     if is_fed:
@@ -103,3 +103,28 @@ def stream(sketch: Sketch) -> None:
     place = sketch.varied("place", 0.3 * sketch.width, 0.5 * sketch.width)
     radius = rounded(max(3.5, sketch.between(0.2, 0.5) * depth))
     sketch.add_obstacle({"circle": {"centre": [place, 0], "radius": radius}})
+
+
+def basin(sketch: Sketch) -> None:
+    """Fluid that sloshes on a curved or a slanted floor"""
+    _tank(sketch, 0.5 * sketch.height)
+    across = f"abs(2 * x / {sketch.width} - 1)"
+    floor = f"{sketch.between(0.4, 0.8) * sketch.height:.3g} * {across}^{sketch.between(1, 4)}"
+    slips = sketch.keys["walls"]["all"] == "free-slip"
+    sketch.add_obstacle({"where": f"y < {floor}", "free_slip": slips})
+    level = rounded(sketch.between(0.45, 0.55) * sketch.height)
+    rise = sketch.spread(0.15, 0.45) * sketch.height
+    surface = f"{level} + {sketch.varied('rise', rise / 2, rise)} * (1 - 2 * x / {sketch.width})"
+    sketch.keys["fluid"] = [{"where": f"y < {surface}"}]
+
+
+def jet(sketch: Sketch) -> None:
+    """A jet from a hole in a wall, above a pool or in it"""
+    _tank(sketch, 0.8 * sketch.height, spare=OPENINGS // 2)
+    depth = rounded(sketch.between(0.2, 0.3) * sketch.height)
+    width = sketch.one_of([4, 5, 6, 7])
+    low = round(sketch.between(0, 0.6) * sketch.height)
+    inflow = [sketch.varied("mean_speed", 0.3, 0.6), 0]
+    where = f"abs(y - {low + width / 2}) < {width / 2}"
+    sketch.keys["walls"]["left"] = {"inflow": inflow, "where": where}
+    sketch.keys["fluid"] = [{"where": f"y < {depth}"}]

@@ -78,9 +78,10 @@ class ProcessGroup:
 
     def sharded(self, tree: Any) -> Any:
         """Split this process's part of a batch among its devices."""
-        return (
-            jax.device_put(tree) if self.mesh is None else self._placed(tree, PartitionSpec(AXIS))
-        )
+        if self.mesh is not None:
+            return self._placed(tree, PartitionSpec(AXIS))
+        # On a CPU, a compiled function takes NumPy's arrays quicker than they can be sent ahead.
+        return tree if jax.default_backend() == "cpu" else jax.device_put(tree)
 
     def local(self, tree: Any) -> Any:
         """Take one copy of replicated arrays, for work that this process does alone."""
