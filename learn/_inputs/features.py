@@ -146,8 +146,10 @@ class Features:
         box = domain.box
         position = past.positions[-1]
         xp = array_module(position)
-        velocities = _normalised(steps, encoding.vel_mean, encoding.vel_std)
-        accelerations = _normalised(xp.diff(steps, axis=1), encoding.acc_mean, encoding.acc_std)
+        by_frame = steps.swapaxes(0, 1)  # as they lie in memory
+        changes = by_frame[1:] - by_frame[:-1]
+        velocities = _normalised(by_frame, encoding.vel_mean, encoding.vel_std)
+        accelerations = _normalised(changes, encoding.acc_mean, encoding.acc_std)
         vectors = [np.empty((len(position), 0, box.dim))]
         scalars = [np.empty((len(position), 0))]
         if domain.body_force:
@@ -222,8 +224,8 @@ class Features:
         return np.array(0.0), np.array(encoding.radius)
 
 
-def _normalised(steps: Steps, mean: tuple[float, ...], std: tuple[float, ...]) -> Steps:
-    by_frame = steps.swapaxes(0, 1)  # as they lie in memory
+def _normalised(by_frame: AnyArray, mean: tuple[float, ...], std: tuple[float, ...]) -> Steps:
+    count = by_frame.shape[1]
     if any(mean):
-        by_frame = by_frame - for_each_row(mean, len(steps))
-    return (by_frame / for_each_row(std, len(steps))).swapaxes(0, 1)
+        by_frame = by_frame - for_each_row(mean, count)
+    return (by_frame / for_each_row(std, count)).swapaxes(0, 1)

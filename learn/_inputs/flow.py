@@ -56,10 +56,12 @@ class Flow:
     bodies: tuple[RigidBody, ...] = ()
     in_buffer: Mask | None = None
 
-    @property
+    @cached_property
     def is_predicted(self) -> Mask:
         """Marks the particles that a model moves. The others follow their record."""
-        return is_fluid(self.as_fluids.particle_type)
+        mask = is_fluid(self.as_fluids.particle_type)
+        mask.flags.writeable = False
+        return mask
 
     @property
     def heat(self) -> Thermal | None:

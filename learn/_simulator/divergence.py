@@ -1,5 +1,7 @@
 """Telling when a rollout has stopped being a flow."""
 
+import math
+
 import numpy as np
 
 from datagen.internal import stays
@@ -53,20 +55,28 @@ def require_sound(frames: Trajectory, is_relaxed: bool) -> Mask:
             particle = broken.argmax()
             raise failure(f"the {name} of particle {particle} has blown up", particle)
 
-    step = box.nearest_image(frames.positions[-1] - frames.positions[-2])
-    speed = np.where(fluid, np.sqrt(squared_lengths(step)), 0) / setting.flow.domain.frame_dt
-    mean = np.sqrt(np.square(speed).sum() / max(1, fluid.sum()))
-    usual = f"and the flow's top speed should be about {setting.speed:.3g}"
-    particle = speed.argmax()
-    if speed[particle] > FASTEST * setting.speed:
-        raise failure(f"particle {particle} moves at {speed[particle]:.3g}, {usual}", particle)
-    if mean > FASTEST_ON_AVERAGE * setting.speed:
-        raise failure(f"the fluid moves at {mean:.3g} on average, {usual}", particle)
+    def too_fast(who: str, square: float, how: str = "") -> DivergedError:
+        speed = math.sqrt(square) / setting.flow.domain.frame_dt
+        usual = f"the flow's top speed should be about {setting.speed:.3g}"
+        return failure(f"{who} moves at {speed:.3g}{how}, and {usual}", particle)
 
+    squares = squared_lengths(box.nearest_image(frames.positions[-1] - frames.positions[-2]))
+    count = np.count_nonzero(fluid)
+    if count < len(fluid):
+        squares[~fluid] = 0
+    particle = squares.argmax()
+    top_step = setting.speed * setting.flow.domain.frame_dt
+    if squares[particle] > (FASTEST * top_step) ** 2:
+        raise too_fast(f"particle {particle}", squares[particle])
+    if (mean := squares.sum() / max(1, count)) > (FASTEST_ON_AVERAGE * top_step) ** 2:
+        raise too_fast("the fluid", mean, " on average")
+
+    if all(box.periodic) and setting.flow.is_predicted.all():  # there is no wall to pass
+        return frames._lost
     beyond = fluid & _beyond_walls(frames, box)
     lost = frames._lost | beyond
-    if lost.sum() > MOST_LOST * fluid.sum():
-        what = f"{lost.sum()} of the {fluid.sum()} fluid particles have gone through walls"
+    if np.count_nonzero(lost) > MOST_LOST * count:
+        what = f"{lost.sum()} of the {count} fluid particles have gone through walls"
         raise failure(what, beyond.argmax(), "keeps the fluid out of them")
     return lost
 

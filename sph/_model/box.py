@@ -1,11 +1,12 @@
 """The domain of a simulation."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
-from itertools import compress
-from operator import add
+from functools import lru_cache
+from operator import mul
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from sph._model.checks import for_each_axis, require_switch
 from sphlab_support.errors import (
@@ -15,6 +16,7 @@ from sphlab_support.errors import (
 )
 
 _MANY = 500  # numbers, from which on it pays to spare NumPy a loop along the short last axis
+_MOST_KEPT_ROWS = 20_000  # of an array that `for_each_row` remembers
 
 
 @dataclass(frozen=True)
@@ -58,41 +60,50 @@ class Box:
 
     def nearest_image(self, displacement: np.ndarray) -> np.ndarray:
         """Return the shortest equivalent of displacements [..., dim]."""
-        size = np.asarray(self.size, displacement.dtype)
-        period = size * self.periodic
         if not (isinstance(displacement, np.ndarray) and displacement.size > _MANY):
-            return displacement - period * np.round(displacement / size)
+            size = np.asarray(self.size, displacement.dtype)
+            return displacement - size * self.periodic * np.round(displacement / size)
+        if not any(self.periodic):
+            return displacement.copy()
         rows = displacement.shape[-2]
-        turns = displacement / for_each_row(size, rows)
+        turns = displacement / for_each_row(self.size, rows, displacement.dtype)
         np.rint(turns, out=turns)
-        turns *= for_each_row(period, rows)
+        turns *= for_each_row(tuple(map(mul, self.size, self.periodic)), rows, turns.dtype)
         return np.subtract(displacement, turns, out=turns)
 
 
-def for_each_row(vector: Sequence[float] | np.ndarray, rows: int) -> np.ndarray:
+def for_each_row(vector: tuple[float, ...], rows: int, dtype: DTypeLike = float) -> np.ndarray:
     """Return what broadcasts like a vector against [..., rows, dim], but several times as fast.
 
-    NumPy's innermost loop would run along the short last axis.
+    NumPy's innermost loop would run along the short last axis. The result may not be written to.
     """
-    vector = np.asarray(vector)
-    if len(set(vector.tolist())) == 1:
-        return vector[0]
-    return np.tile(vector, (rows, 1))
+    return (_kept_rows if rows <= _MOST_KEPT_ROWS else _rows)(vector, rows, dtype)
+
+
+def _rows(vector: tuple[float, ...], rows: int, dtype: DTypeLike) -> np.ndarray:
+    if len(set(vector)) == 1:
+        return np.array(vector, dtype)[0]
+    tiled = np.tile(np.array(vector, dtype), (rows, 1))
+    tiled.flags.writeable = False
+    return tiled
+
+
+_kept_rows = lru_cache(32)(_rows)
 
 
 def wrap_in_place(box: Box, position: np.ndarray) -> None:
-    """Do what `Box.wrap` does, without a copy."""
-    number = position.dtype.type
+    """Do what `Box.wrap` does, without a copy. It is quick if few positions are outside."""
+    if not any(box.periodic):
+        return
+    axes = list(zip(box.origin, box.size, box.periodic, strict=True))
+    lows = tuple(low if wraps else math.nan for low, _, wraps in axes)  # nothing is beyond a NaN
+    highs = tuple(low + size if wraps else math.nan for low, size, wraps in axes)
+    table = np.array([lows, highs, box.size], position.dtype)
+    below, above, _ = table
     if position.size > _MANY:
-        low, high = max(box.origin), min(map(add, box.origin, box.size))
-        if number(low) <= position.min() and position.max() < number(high):
-            return
-    for axis in compress(range(box.dim), box.periodic):
-        x = position[..., axis]
-        low = number(box.origin[axis])
-        high = number(box.origin[axis] + box.size[axis])
-        dense = x.copy()  # which compares several times as fast
-        outside = (dense < low) | (dense >= high)
-        if outside.any():
-            inside = low + (dense[outside] - low) % number(box.size[axis])
-            x[outside] = np.where(inside >= high, low, inside)  # -1e-9 % 1 rounds to 1
+        below, above = (for_each_row(x, position.shape[-2], position.dtype) for x in (lows, highs))
+    outside = ((position < below) | (position >= above)).ravel().nonzero()[0]
+    if outside.size:
+        low, high, size = table[:, outside % box.dim]
+        inside = low + (position.flat[outside] - low) % size
+        position.flat[outside] = np.where(inside >= high, low, inside)  # -1e-9 % 1 rounds to 1

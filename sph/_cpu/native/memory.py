@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -20,6 +21,7 @@ from sph._cpu.native.values import (
 )
 
 CACHE_LINE = 64
+_AS_FLOAT, _AS_INTEGER = struct.Struct("d"), struct.Struct("q")
 
 Buffer = Any  # a NumPy array, which compiled code sees as an `Array`
 Number = Any  # an int or a float, which compiled code sees as a `Value`
@@ -122,13 +124,13 @@ def words_of(tree: tuple) -> np.ndarray:
 
     The tuples must outlive the words.
     """
-    words: list[Any] = []
-    for leaf in _leaves(tree):
-        if isinstance(leaf, np.ndarray):
-            words.append(address_of(leaf))
-        else:
-            words.append(np.float64(leaf).view(np.int64) if isinstance(leaf, float) else leaf)
-    return np.array(words, np.int64)
+    return np.array([_word_of(leaf) for leaf in _leaves(tree)], np.int64)
+
+
+def _word_of(leaf: Any) -> int:
+    if isinstance(leaf, np.ndarray):
+        return address_of(leaf)
+    return _AS_INTEGER.unpack(_AS_FLOAT.pack(leaf))[0] if isinstance(leaf, float) else leaf
 
 
 def mirrored(tree: Any, words: Value) -> Any:

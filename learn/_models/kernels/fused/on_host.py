@@ -39,6 +39,7 @@ from sph.internal import allocate
 
 _ROW_COUNTS = 8  # from a power of 2 to the next, for which the fields' network is compiled
 _SPARE = 16  # one in so many numbers of memory is added, since the edges vary
+_EDGES_AT_ONCE = 2**14  # that room is made for, so that the lengths are seldom counted anew
 
 
 @cache
@@ -50,8 +51,8 @@ def _field_reader(names: tuple[str, ...]) -> Callable[..., Any]:
 
 
 @lru_cache(16)
-def _lengths(shape: Shape, sizes: Sizes, threads: int) -> tuple[int, int]:
-    return Kept(shape, sizes).length, scratch_length(shape, sizes, threads)
+def _lengths(shape: Shape, sizes: Sizes, threads: int) -> tuple[int, int, int]:
+    return Arranged(sizes).length, Kept(shape, sizes).length, scratch_length(shape, sizes, threads)
 
 
 class FusedSphnet:
@@ -92,8 +93,8 @@ class FusedSphnet:
         rows = len(inputs.to_scalars), len(inputs.to_vectors)
         assert encoder.columns_of(inputs) == rows, "the compiled code checks no bounds"
         inputs = inputs._replace(scratch=np.empty((threads, encoder.scratch_length(inputs)), "f"))
-        arranged = Arranged(sizes).length
-        kept, scratch = _lengths(shape, sizes._replace(edges=0), threads)
+        roomy = sizes._replace(edges=rounded_up(sizes.edges, _EDGES_AT_ONCE))
+        arranged, kept, scratch = _lengths(shape, roomy, threads)
         memory = self._memory(arranged + kept + scratch)
         after = programs.Rows(
             np.empty((count * bool(cloud.output_fields), shape.width), np.float32),
