@@ -3,6 +3,7 @@
 import csv
 import json
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -199,3 +200,32 @@ def test_a_plain_run_is_fine_tuned_on_convection_and_then_simulates_it(tmp_path)
     np.testing.assert_array_equal(temperature[-1, ~fluid], temperature[0, ~fluid])
     assert (temperature[-1] != temperature[-2])[fluid].all()
     assert 0 <= temperature.min() < temperature.max() <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (WARM, [0.01779, 0.008981, 0.02029]),
+        (TENSE, [0.01764, 0.009259]),
+        (PASTE, [0.01424, 0.01448]),
+    ],
+)
+def test_a_frozen_run_that_knows_all_three_computes_what_it_did(keys, expected):
+    usual = {"box": [SIDE, SIDE], "dx": 1, "frame_dt": 1, "speed": 1, "sound_speed": 20, "noise": 0}
+    case = cases.load(usual | {"periodic": "x"} | keys)
+    lattice = case.lattice()
+    place = lattice.position[case.stored()]
+    x, y = place.T
+    fluid = np.isin(lattice.particle_type[case.stored()], (1, 2), invert=True)
+    step = (
+        0.1 * fluid[:, None] * np.column_stack([np.sin(K * y), np.sin(K * x) * np.sin(K * y / 2)])
+    )
+    fields = {"temperature": np.tile(np.sin(K * x), (6, 1))} if "heat" in keys else None
+    simulator = learn.load(Path(__file__).parents[1] / "format-5" / "sphnet2-1-4")
+    start = simulator.start(case, positions=place + FRAMES * step, fields=fields)
+    after = simulator.step(start)
+    found = [*after.box.nearest_image(after.positions[-1] - place - step).std(axis=0)]
+    if fields:
+        found.append(np.diff(after.fields["temperature"][-2:], axis=0).std())
+    assert found == pytest.approx(expected, rel=2e-3)
