@@ -1,6 +1,6 @@
-"""sphnet2 on flows with surface tension, heat and mud.
+"""sphnet2 on flows with openings, motion, free bodies, surface tension, heat and mud.
 
-    python -m benchmarks.learning.further_physics
+    python -m benchmarks.learning.further_physics [CASE ...]
 
 It has its defaults, and is set beside particles that keep their last velocity and temperature.
 Datasets, runs and results are kept in the --out folder. After a change to the code, use a new one.
@@ -12,10 +12,9 @@ import click
 
 from benchmarks.common.commands import benchmark, call
 from benchmarks.common.tables import print_header, print_row
-from benchmarks.learning.open_flows import cell
 from benchmarks.learning.sphnet import measured, trained
 
-CASES = ("sheardrop2d", "convection2d", "mud2d")
+CASES = ("wake2d", "sloshing2d", "surf2d", "stirred3d", "sheardrop2d", "convection2d", "mud2d")
 COLUMNS = {  # the key of a result, its factor and its format
     "MSE20": ("mse20", 1, ".1e"),
     "Velocity error, %": ("velocity_error", 100, ".1f"),
@@ -23,10 +22,14 @@ COLUMNS = {  # the key of a result, its factor and its format
 }
 
 
+def cell(value: float | None, factor: float, style: str) -> str:
+    return "Diverges" if value is None else format(factor * value, style)
+
+
 @benchmark(__doc__)
 @click.argument("names", nargs=-1, type=click.Choice(CASES))
-@click.option("--steps", default=3000, type=click.IntRange(1), help="Of each training.")
-@click.option("--trajectories", default=12, type=click.IntRange(3), help="Of each dataset.")
+@click.option("--steps", default=1000, type=click.IntRange(1), help="Of each training.")
+@click.option("--trajectories", default=6, type=click.IntRange(3), help="Of each dataset.")
 @click.option("--dx", type=float, help="[default: each case's own]")
 @click.option("--init", help="A run to fine-tune, in place of new weights.")
 @click.option("--rollouts", default=8, help="The most to evaluate.")
