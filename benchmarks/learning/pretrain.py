@@ -16,7 +16,7 @@ from learn._runs.run_folder import CONFIG, SHIPPED
 
 NAME = "pretrained-2d"
 MODEL = "sphnet2-5-40"
-STAGES = (("--steps", 40_000, "--learning-rate", 0.006, "--seed", 1),)  # the flags of each
+STAGES = (("--steps", 120_000, "--learning-rate", 0.004, "--seed", 1),)  # the flags of each
 
 
 def pretrained(out: Path) -> Path:
