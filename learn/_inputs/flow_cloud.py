@@ -216,8 +216,9 @@ def unit_of(past: Window) -> Float[AnyArray, ""]:
     domain = past.domain
     dx = spacing_of(domain)
     xp = array_module(past.positions)
-    before, last = domain.box.nearest_image(xp.diff(past.positions[-3:], axis=0))
-    variance = xp.square((last - before)[is_fluid(past.particle_type)] / dx).mean()
+    before, last = domain.box.nearest_image(past.positions[-2:] - past.positions[-3:-1])
+    of_fluid = (last - before).take(np.flatnonzero(is_fluid(past.particle_type)), axis=0)
+    variance = xp.square(of_fluid / dx).mean()
     fall = domain.body_force.magnitude * domain.frame_dt**2 / dx if domain.body_force else 0.0
     if (heat := past.flow.heat) and heat.is_enclosed:
         fall = 0.0

@@ -88,7 +88,7 @@ def smooth_force(domain: Description, position: Vectors) -> Vectors:
     the jump into an error function.
     """
     assert domain.body_force is not None
-    if isinstance(domain.body_force, Instant):
+    if domain.has_uniform_force or isinstance(domain.body_force, Instant):
         return force_at(domain, position)
     return _interpolated(domain.body_force, domain, position)
 

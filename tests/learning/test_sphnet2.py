@@ -15,6 +15,7 @@ from learn._inputs.flow_cloud import FlowEncoding, FlowFeatures, unit_of
 from learn._inputs.graph import Padding
 from learn._inputs.noise import steady_noise
 from learn._inputs.windows import Window, Windows
+from learn._models.kernels import ffi
 from learn._models.long_wave_loss import long_wave_loss
 from learn._models.networks.known_step import IMPLICITNESS, known_step
 from learn._models.networks.long_range import Grid
@@ -71,6 +72,18 @@ def test_the_grid_solves_a_diffusion_problem_with_uneven_coefficients():
         flux = conductance * (x - np.roll(x, -1, axis))
         sources += flux - np.roll(flux, 1, axis)
     np.testing.assert_allclose(solve(capacity, [right, up], sources, 30, 0.04), x, atol=1e-3)
+
+
+@pytest.mark.parametrize("cells", [(9, 21), (1, 3), (5, 3, 7)])
+@pytest.mark.parametrize("iterations", [8, 41])
+def test_the_compiled_iterations_are_those_in_jax(cells, iterations):
+    rng = np.random.default_rng(0)
+    capacity, sources = rng.uniform(0.01, 1, (2, 3, *cells)).astype(np.float32)
+    conductances = list(rng.uniform(0, 2, (len(cells), *cells)).astype(np.float32))
+    found = solve(capacity, conductances, sources, iterations)
+    with ffi.loops_allowed(False):
+        expected = solve(capacity, conductances, sources, iterations)
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5)
 
 
 @pytest.mark.parametrize("viscosity", [0.5, 30])

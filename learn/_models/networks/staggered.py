@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from learn._models.kernels import chebyshev, ffi
+
 # Relative to its diagonal, a diffusion problem has no eigenvalue above 2.
 HIGHEST_EIGENVALUE = 2.0
 DECAY = 3.0  # the error falls at least like 2 exp(-2 DECAY), in the modes that `solve` can reach
@@ -52,6 +54,10 @@ def solve(
     lowest = jnp.maximum(lowest, HIGHEST_EIGENVALUE * (DECAY / iterations) ** 2)
     centre = (HIGHEST_EIGENVALUE + lowest) / 2
     spread = (HIGHEST_EIGENVALUE - lowest) / 2 / centre
+    if scaled.dtype == jnp.float32 and ffi.can_fuse():
+        to_neighbours = [x for pair in zip(to_next, to_previous, strict=True) for x in pair]
+        spectrum = jnp.array([centre, spread], jnp.float32)
+        return chebyshev.iterated(scaled, to_neighbours, spectrum, iterations - 1)
 
     def iterate(carry: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
         earlier, x, weight = carry
