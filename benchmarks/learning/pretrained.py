@@ -1,7 +1,7 @@
 """pretrained-2d on flows that it has not seen: python -m benchmarks.learning.pretrained [PART ...]
 
 shipped: six of the shipped cases. large: flows with ten times the particles that are usual in its
-corpus. random: 32 flows of a corpus with another seed. These compare `sphlearn simulate` with
+corpus. random: 40 flows of a corpus with another seed. These compare `sphlearn simulate` with
 `sphgen run` over 60 predicted frames. tuning: 300 steps of fine-tuning, beside 3000 from scratch.
 The exit status is 1 if a limit is missed.
 
@@ -26,7 +26,7 @@ from benchmarks.learning.unseen_flows import START_FRAMES, series_of
 from datagen._corpus.flows import flow_of
 
 FRAMES = 60
-RANDOM_FLOWS = 32
+RANDOM_FLOWS = 40
 LIMIT, LIMIT_WITH_A_SURFACE = 0.1, 0.2  # of the energy's error, over the solver's peak
 TUNING_STEPS, SCRATCH_STEPS = 300, 3000
 SHIPPED = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "cylinders2d", "obstacle2d")

@@ -35,7 +35,7 @@ def test_a_flow_depends_only_on_its_number_and_the_seed():
 def test_one_round_has_each_kind_of_physics():
     schemes = [cases.load(flow_of(n, seed=1).keys).scheme() for n in range(len(KINDS))]
     assert {bool(scheme.free_surface) for scheme in schemes} == {False, True}
-    for feature in ("openings", "bodies", "body_force"):
+    for feature in ("openings", "bodies", "body_force", "phases"):
         assert any(getattr(scheme, feature) for scheme in schemes), feature
 
 
