@@ -1,12 +1,14 @@
 """Make pretrained-2d: python -m benchmarks.learning.pretrain [--ship]
 
-It generates the corpus, and trains in stages, each from the weights of the one before. The same
-command goes on after an interruption. With --ship, the result replaces the weights in the package.
+It generates the corpus and one of larger boxes, and trains in stages, each from the weights of the
+one before. The same command goes on after an interruption. With --ship, the result replaces the
+weights in the package.
 """
 
 import json
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
@@ -16,17 +18,31 @@ from learn._runs.run_folder import CONFIG, SHIPPED
 
 NAME = "pretrained-2d"
 MODEL = "sphnet2-5-40"
-STAGES = (("--steps", 120_000, "--learning-rate", 0.004, "--seed", 1),)  # the flags of each
+LARGE_CORPUS = ("--flows", 20, "--scale", 3, "--seed", 2)
+
+
+class Stage(NamedTuple):
+    data: tuple[str, ...]  # patterns of folders
+    flags: tuple[object, ...]
+
+
+STAGES = (
+    Stage(("corpus",), ("--steps", 120_000, "--learning-rate", 0.004, "--seed", 1)),
+    # Large boxes teach long waves, and flows of which only a small part is lively.
+    Stage(("corpus/0[0-5]*", "large"), ("--steps", 8000, "--learning-rate", 0.001, "--seed", 2)),
+)
 
 
 def pretrained(out: Path) -> Path:
-    corpus = out / "corpus"
-    call("sphgen", "corpus", "--out", corpus)
+    call("sphgen", "corpus", "--out", out / "corpus")
+    call("sphgen", "corpus", "--out", out / "large", *LARGE_CORPUS)
     start: tuple[object, ...] = ("--model", MODEL)
-    for number, flags in enumerate(STAGES, 1):
+    for number, (patterns, flags) in enumerate(STAGES, 1):
         run = out / f"stage-{number}"
+        folders = (path for each in patterns for path in sorted(out.glob(each)) if path.is_dir())
+        data = (x for path in folders for x in ("--data", path))
         if not is_finished(run):
-            call("sphlearn", "train", "--data", corpus, "--out", run, *start, *flags)
+            call("sphlearn", "train", *data, "--out", run, *start, *flags)
         start = ("--init", run)
     return run
 

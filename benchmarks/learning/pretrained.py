@@ -1,9 +1,9 @@
 """pretrained-2d on flows that it has not seen: python -m benchmarks.learning.pretrained [PART ...]
 
 shipped: six of the shipped cases. large: flows with ten times the particles that are usual in its
-corpus. random: 40 flows of a corpus with another seed. These compare `sphlearn simulate` with
-`sphgen run` over 60 predicted frames. tuning: 300 steps of fine-tuning, beside 3000 from scratch.
-The exit status is 1 if a limit is missed.
+corpus. random: 40 flows of a corpus with another seed. larger: ten such flows with sides four times
+as long. These compare `sphlearn simulate` with `sphgen run` over 60 predicted frames. tuning: 300
+steps of fine-tuning, beside 3000 from scratch. The exit status is 1 if a limit is missed.
 
 Datasets and runs are kept in the --out folder. After a change to the code, use a new one.
 """
@@ -27,6 +27,7 @@ from datagen._corpus.flows import flow_of
 
 FRAMES = 60
 RANDOM_FLOWS = 40
+LARGER_FLOWS, LARGER_SCALE = 10, 4
 LIMIT, LIMIT_WITH_A_SURFACE = 0.1, 0.2  # of the energy's error, over the solver's peak
 TUNING_STEPS, SCRATCH_STEPS = 300, 3000
 SHIPPED = ("tgv2d", "rpf2d", "ldc2d", "dam2d", "cylinders2d", "obstacle2d")
@@ -120,9 +121,14 @@ def of_large(run: Path, out: Path) -> bool:
     return of_cases({title: cases.load(keys) for title, keys in LARGE.items()}, run, out)
 
 
-def of_random(run: Path, out: Path) -> bool:
-    flows = (flow_of(number, seed=1) for number in range(RANDOM_FLOWS))
-    return of_cases({flow.name: cases.load(flow.keys) for flow in flows}, run, out)
+def of_random(run: Path, out: Path, count: int = RANDOM_FLOWS, scale: int = 1) -> bool:
+    flows = (flow_of(number, seed=1, scale=scale) for number in range(count))
+    chosen = {flow.name: cases.load(flow.keys) for flow in flows}
+    return of_cases(chosen, run, out / f"scale-{scale}")
+
+
+def of_larger(run: Path, out: Path) -> bool:
+    return of_random(run, out, LARGER_FLOWS, LARGER_SCALE)
 
 
 def of_tuning(run: Path, out: Path) -> bool:
@@ -135,13 +141,19 @@ def of_tuning(run: Path, out: Path) -> bool:
         tuned = trained(data, "tuned", "--init", run, "--steps", TUNING_STEPS)
         scratch = trained(data, "scratch", "--model", "sphnet2", "--steps", SCRATCH_STEPS)
         results = (learn.evaluate(x, data, metrics="mse") for x in (run, tuned, scratch))
-        before, after, rival = (result["mse20"] / case.dx**2 for result in results)
+        before, after, rival = (float(x["mse20"] or "inf") / case.dx**2 for x in results)
         verdicts.append(after < rival)
         print_row(title, f"{before:.2g}", marked(f"{after:.2g}", verdicts[-1]), f"{rival:.2g}")
     return all(verdicts)
 
 
-PARTS = {"shipped": of_shipped, "large": of_large, "random": of_random, "tuning": of_tuning}
+PARTS = {
+    "shipped": of_shipped,
+    "large": of_large,
+    "random": of_random,
+    "larger": of_larger,
+    "tuning": of_tuning,
+}
 
 
 @benchmark(__doc__)

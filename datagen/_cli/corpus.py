@@ -14,6 +14,7 @@ from sphlab_support.terminal import progress_bar
 @click.option("--out", type=PATH, metavar="DIR", help="[default: datasets/corpus]")
 @click.option("--flows", type=int, default=USUAL_FLOWS, help="Each has seven trajectories.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the flows.")
+@click.option("--scale", type=int, default=1, help="Make the boxes' sides so many times as long.")
 @click.option("--format", type=FORMAT_CHOICE, help="[default: h5; zarr with --scheduler]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--overwrite", is_flag=True, help="Replace a corpus that is in the way.")

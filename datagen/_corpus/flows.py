@@ -1,4 +1,4 @@
-"""The case file of each flow of a corpus. It depends only on the seed and the flow's number."""
+"""The case file of each flow of a corpus. It depends only on the seed, the scale and its number."""
 
 from typing import NamedTuple
 
@@ -48,14 +48,15 @@ class Flow(NamedTuple):
     keys: Entry  # of its case file
 
 
-def flow_of(number: int, seed: int) -> Flow:
-    """Draw a flow, and draw again where the case file would be refused."""
+def flow_of(number: int, seed: int, scale: int = 1) -> Flow:
+    """Draw a flow with `scale` times the usual sides, and again where it would be refused."""
     round_number, turn = divmod(number, len(KINDS))
     kind, boxes = KINDS[turn]
     name = f"{number:03d}-{kind.__name__.replace('_', '-')}"
     rng = np.random.default_rng([seed, number])
+    width, height = boxes[round_number % len(boxes)]
     for _ in range(MOST_DRAWS):
-        sketch = Sketch(boxes[round_number % len(boxes)], rng)
+        sketch = Sketch((scale * width, scale * height), rng)
         kind(sketch)
         keys = {"title": kind.__doc__, **sketch.keys, "trajectories": TRAJECTORIES}
         try:

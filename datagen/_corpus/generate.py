@@ -17,6 +17,7 @@ from sphlab_support.reporting import Progress, log, no_progress, without_notes
 from sphlab_support.writing import PathLike, prepare_folder, remove, write_atomically, writing_to
 
 MOST_FLOWS = 1000  # so that their numbers have three digits
+LARGEST_SCALE = 10  # at which a flow has up to 700,000 particles
 
 
 def generate_corpus(
@@ -24,6 +25,7 @@ def generate_corpus(
     *,
     flows: int = USUAL_FLOWS,
     seed: int = 0,
+    scale: int = 1,
     engine: str = "auto",
     format: str | None = None,
     jobs: int | None = None,
@@ -35,11 +37,13 @@ def generate_corpus(
 
     Each is a case file and its dataset, and depends only on the `seed` and its number. So the same
     call resumes an interrupted one, and one with more `flows` adds to a finished corpus. A flow
-    that blows up is left out, with a note. The other arguments are those of `generate`.
+    that blows up is left out, with a note. Its boxes have `scale` times the usual sides. The other
+    arguments are those of `generate`.
     """
     folder = Path("datasets", "corpus") if out is None else Path(out)
     flows = require_count("flows", flows, 1, MOST_FLOWS)
     seed = require_count("seed", seed, 0)
+    scale = require_count("scale", scale, 1, LARGEST_SCALE)
     report = progress or no_progress
     if (folder / METADATA).exists():
         raise SphlabError(f"{folder} holds a dataset or a run. Choose another --out.")
@@ -52,7 +56,7 @@ def generate_corpus(
     for number in range(flows):
         try:
             with without_notes():
-                flow = flow_of(number, seed)
+                flow = flow_of(number, seed, scale)
                 case = cases.load(_case_file(folder, flow, seed, overwrite))
                 share = partial(_report_share, report, number, flows)
                 make(case, folder / flow.name, seed=seed, overwrite=overwrite, progress=share)
@@ -94,8 +98,8 @@ def _case_file(folder: Path, flow: Flow, seed: int, overwrite: bool) -> Path:
             return path
         if present not in (None, content) and not overwrite:
             raise SphlabError(
-                f"{path} is of another seed or release, or has been edited. Choose another --out, "
-                "or replace the corpus with --overwrite."
+                f"{path} is of another seed, scale or release, or has been edited. Choose another "
+                "--out, or replace the corpus with --overwrite."
             )
         write_contents(folder, seed, None)
         write_atomically(path, content)

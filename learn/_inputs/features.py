@@ -180,6 +180,10 @@ class Features:
             columns.append((window.fields[name][-1] - offset) / scale)
         return np.column_stack(columns).astype(np.float32)
 
+    def for_another_try(self, past: Window, output: Output) -> Window | None:
+        """Return what a step should be taken again from, if its output is not to be trusted."""
+        return None
+
     def integrate(self, past: Window, output: Output) -> Frame:
         """Turn a model's output into the next frame. This is the inverse of `target`.
 

@@ -13,7 +13,7 @@ from datagen.internal import Description, Physics, is_fluid
 from learn._inputs.cloud import Cloud, wavevectors_of
 from learn._inputs.either import AnyArray, array_module
 from learn._inputs.encoding import Encoding
-from learn._inputs.features import Features
+from learn._inputs.features import Features, Output
 from learn._inputs.flow import Flow
 from learn._inputs.kernel_sums import CUTOFF, spacing_of
 from learn._inputs.known_force import smooth_force
@@ -26,6 +26,8 @@ LEAST_UNIT = 2e-3  # in dx: well above the rounding of positions in float32
 FORCE_SHARE = 0.2  # of the fall in a frame, which may be large while all is at rest
 WEIGHT_SHARE = 0.05  # the same with a surface, where the known step bears the weight
 HOLDING_VISCOSITY = 10.0  # which halves that share, since a thick fluid holds its load at once
+LARGEST_OUTPUT = 100.0  # in that unit. Beyond it, the blocks leave the range that they have learned
+LARGEST_UNIT_FACTOR = 8.0
 
 USUAL_UNIT = 0.05
 USUAL_SOUND_SPEED = 25.0  # in dx a frame, with the solver's usual frames. It serves where unknown
@@ -206,6 +208,15 @@ class FlowFeatures(Features):
             return 0.0, pressure * physics.density[is_fluid(past.particle_type)].max() * speed**2
         return physics.density, pressure * physics.density / _sound_speed(physics, domain) ** 2
 
+    def for_another_try(self, past: Window, output: Output) -> Window | None:
+        """Double the unit if it was far too small, as when a fast drop strikes a calm pool."""
+        sizes = abs(output[:, : self.encoding.dim])
+        if sizes.max(initial=0) <= LARGEST_OUTPUT or past.unit_factor >= LARGEST_UNIT_FACTOR:
+            return None
+        if (sizes[is_fluid(past.particle_type)] <= LARGEST_OUTPUT).all():
+            return None
+        return replace(past, unit_factor=2 * past.unit_factor)
+
     def _scaling(self, past: Window) -> tuple[np.ndarray, np.ndarray]:
         last_step = past.domain.box.nearest_image(past.positions[-1] - past.positions[-2])
         return last_step, unit_of(past) * spacing_of(past.domain)
@@ -226,7 +237,7 @@ def unit_of(past: Window) -> Float[AnyArray, ""]:
     if physics := past.flow.physics:
         share = WEIGHT_SHARE if physics.free_surface else FORCE_SHARE
         fall = fall / (1 + _viscosity(physics, domain).min() / HOLDING_VISCOSITY)
-    return xp.sqrt(variance + (share * fall) ** 2 + LEAST_UNIT**2)
+    return past.unit_factor * xp.sqrt(variance + (share * fall) ** 2 + LEAST_UNIT**2)
 
 
 def _viscosity(physics: Physics, domain: Description) -> Float[AnyArray, " particles"]:

@@ -42,7 +42,8 @@ class Window:
 
     Each of the `fields` is [frames, particles, ...]. With a `census`, particles come and go, and
     the arrays have rows as in a dataset. No model is given such a window, but its `gathered` one.
-    `time` is that of the first frame.
+    `time` is that of the first frame. A model that takes its unit from the frames makes it
+    `unit_factor` times as large.
     """
 
     positions: Frames
@@ -50,6 +51,7 @@ class Window:
     fields: Fields = field(default_factory=dict)
     census: Census | None = None
     time: float = 0.0
+    unit_factor: float = 1.0
 
     @property
     def particle_type(self) -> Types:

@@ -32,6 +32,9 @@ class Surrogate:
     def __call__(self, past: Window) -> Frame:
         past = past.as_fluids()
         output = self._output(self._features.graph(past))
+        while (again := self._features.for_another_try(past, output)) is not None:
+            past = again
+            output = self._output(self._features.graph(past))
         return made_rigid(past, self._features.integrate(past, output))
 
     def _output(self, graph: Graph) -> Output:

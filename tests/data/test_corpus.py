@@ -32,6 +32,14 @@ def test_a_flow_depends_only_on_its_number_and_the_seed():
     assert flow_of(1, seed=3).keys != flow_of(1 + len(KINDS), seed=3).keys
 
 
+def test_a_scale_lengthens_the_box_of_each_kind(tmp_path):
+    for number in (0, 1, 16):
+        usual, large = (cases.load(flow_of(number, 0, n).keys).scheme().box for n in (1, 2))
+        assert large.size == pytest.approx([2 * side for side in usual.size], abs=2)
+    with pytest.raises(sph.SphlabError, match="scale"):
+        datagen.generate_corpus(tmp_path, scale=0)
+
+
 def test_one_round_has_each_kind_of_physics():
     schemes = [cases.load(flow_of(n, seed=1).keys).scheme() for n in range(len(KINDS))]
     assert {bool(scheme.free_surface) for scheme in schemes} == {False, True}
