@@ -6,18 +6,21 @@ weights in the package.
 """
 
 import json
-import shutil
 from pathlib import Path
 from typing import NamedTuple
 
 import click
+import numpy as np
 
 from benchmarks.common.commands import benchmark, call
 from learn._runs.checkpoints import BEST, is_finished
 from learn._runs.run_folder import CONFIG, SHIPPED
+from sphlab_support.array_file import read_arrays, write_arrays
 
 NAME = "pretrained-2d"
 MODEL = "sphnet2-5-40"
+ENCODER = "weights/~/scalars"
+CONSTANT, ACCURATE, TRANSPORT = 1, 11, 12  # the rows of these inputs in it
 LARGE_CORPUS = ("--flows", 20, "--scale", 3, "--seed", 2)
 
 
@@ -54,7 +57,21 @@ def ship(run: Path) -> None:
     folder = SHIPPED / NAME
     folder.mkdir(exist_ok=True)
     (folder / CONFIG).write_text(json.dumps(config, indent=1) + "\n", "utf-8")
-    shutil.copyfile(run / BEST, folder / BEST)
+    arrays = read_arrays(run / BEST)
+    arrays[ENCODER] = alike_for_all_recipes(arrays[ENCODER])
+    write_arrays(folder / BEST, arrays)
+
+
+def alike_for_all_recipes(encoder: np.ndarray) -> np.ndarray:
+    """Move the weights on the input "accurate" to the input that is always 1.
+
+    In the corpus both are, so that changes nothing there. But without that share of its bias, the
+    network would be far off on data of another recipe, and fine-tuning would not recover.
+    """
+    encoder = encoder.copy()
+    encoder[CONSTANT] += encoder[ACCURATE]
+    encoder[[ACCURATE, TRANSPORT]] = 0
+    return encoder
 
 
 @benchmark(__doc__)

@@ -26,7 +26,8 @@ LEAST_UNIT = 2e-3  # in dx: well above the rounding of positions in float32
 FORCE_SHARE = 0.2  # of the fall in a frame, which may be large while all is at rest
 WEIGHT_SHARE = 0.05  # the same with a surface, where the known step bears the weight
 HOLDING_VISCOSITY = 10.0  # which halves that share, since a thick fluid holds its load at once
-LARGEST_OUTPUT = 100.0  # in that unit. Beyond it, the blocks leave the range that they have learned
+# Beyond these outputs in that unit, the blocks have left the range that they have learned.
+LARGEST_OUTPUT, LARGEST_RMS = 100.0, 2.0
 LARGEST_UNIT_FACTOR = 8.0
 
 USUAL_UNIT = 0.05
@@ -210,10 +211,11 @@ class FlowFeatures(Features):
 
     def for_another_try(self, past: Window, output: Output) -> Window | None:
         """Double the unit if it was far too small, as when a fast drop strikes a calm pool."""
-        sizes = abs(output[:, : self.encoding.dim])
-        if sizes.max(initial=0) <= LARGEST_OUTPUT or past.unit_factor >= LARGEST_UNIT_FACTOR:
-            return None
-        if (sizes[is_fluid(past.particle_type)] <= LARGEST_OUTPUT).all():
+        sizes = abs(output[:, : self.encoding.dim].compress(is_fluid(past.particle_type), axis=0))
+        is_usual = (sizes <= LARGEST_OUTPUT).all() and (
+            sizes**2
+        ).sum() <= LARGEST_RMS**2 * sizes.size
+        if is_usual or past.unit_factor >= LARGEST_UNIT_FACTOR:
             return None
         return replace(past, unit_factor=2 * past.unit_factor)
 
