@@ -26,7 +26,7 @@ def rounded_holes(layout: Layout) -> Iterator[Change]:
         counts = []
         for place in map(grid.place, (points, np.round(points))):
             place[:, side.axis] = grid.room[side.axis, side.end]
-            counts.append(np.count_nonzero(condition(place, 0)))
+            counts.append(int(np.count_nonzero(condition(place, 0))))
         was, now = counts
         if was and abs(now - was) > UNCHANGED * was:
             yield Change(

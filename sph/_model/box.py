@@ -6,7 +6,6 @@ from functools import lru_cache
 from operator import mul
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from sph._model.checks import for_each_axis, require_switch
 from sphlab_support.errors import (
@@ -72,7 +71,9 @@ class Box:
         return np.subtract(displacement, turns, out=turns)
 
 
-def for_each_row(vector: tuple[float, ...], rows: int, dtype: DTypeLike = float) -> np.ndarray:
+def for_each_row(
+    vector: tuple[float, ...], rows: int, dtype: np.dtype | type = float
+) -> np.ndarray:
     """Return what broadcasts like a vector against [..., rows, dim], but several times as fast.
 
     NumPy's innermost loop would run along the short last axis. The result may not be written to.
@@ -80,7 +81,7 @@ def for_each_row(vector: tuple[float, ...], rows: int, dtype: DTypeLike = float)
     return (_kept_rows if rows <= _MOST_KEPT_ROWS else _rows)(vector, rows, dtype)
 
 
-def _rows(vector: tuple[float, ...], rows: int, dtype: DTypeLike) -> np.ndarray:
+def _rows(vector: tuple[float, ...], rows: int, dtype: np.dtype | type) -> np.ndarray:
     if len(set(vector)) == 1:
         return np.array(vector, dtype)[0]
     tiled = np.tile(np.array(vector, dtype), (rows, 1))

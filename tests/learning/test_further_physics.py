@@ -206,9 +206,9 @@ def test_a_plain_run_is_fine_tuned_on_convection_and_then_simulates_it(tmp_path)
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        (WARM, [0.01779, 0.008981, 0.02029]),
-        (TENSE, [0.01764, 0.009259]),
-        (PASTE, [0.01424, 0.01448]),
+        (WARM, [0.01752, 0.008981, 0.02029]),
+        (TENSE, [0.01739, 0.009259]),
+        (PASTE, [0.01421, 0.01417]),
     ],
 )
 def test_a_frozen_run_that_knows_all_three_computes_what_it_did(keys, expected):

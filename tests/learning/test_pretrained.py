@@ -9,7 +9,9 @@ import pytest
 import cases
 import learn
 import sph
+from learn._inputs import flow_cloud
 from learn._runs.run_folder import SHIPPED
+from learn._surrogate.rollout import Surrogate
 
 NAME = "pretrained-2d"
 OIL = {"dx": 1e-3, "density": 900, "viscosity": 0.09}
@@ -53,6 +55,54 @@ def test_water_sloshes_with_the_period_of_linear_theory(tmp_path):
     assert whole == pytest.approx(2 * np.pi / np.sqrt(9.81 * k * np.tanh(k * depth)), rel=0.04)
 
 
+def pool_with_a_drop(recipe, speed):
+    """Return the model and made-up frames, in which one particle is about to strike still water."""
+    keys = {"box": [16, 28], "dx": 1, "frame_dt": 1, "speed": 1, "sound_speed": 20, "noise": 0}
+    keys |= {"viscosity": 0.01, "force": [0, -0.01], "fluid": [{"where": "y < 9"}]}
+    case = cases.load(keys)
+    frames = np.tile(case.lattice().position[case.stored()], (6, 1, 1))
+    corner = np.linalg.norm(frames[0] - [0.5, 8.5], axis=1).argmin()
+    frames[:, corner] = [[8.2, 11 + speed * n] for n in reversed(range(6))]
+    simulator = learn.load(NAME)
+    return simulator, simulator.start(case, positions=frames, recipe=recipe)
+
+
+def test_a_fast_drop_does_not_blow_a_calm_pool_up():
+    simulator, start = pool_with_a_drop("accurate", speed=3)
+    steps = np.diff(simulator.rollout(start, 3).positions[4:], axis=0)
+    energy = np.square(steps).sum(axis=(1, 2))
+    assert energy[1:].max() < 1.1 * energy[0]
+
+
+@pytest.mark.parametrize(
+    ("kicked", "kick", "factors"),
+    [(1, 0.1, [1]), (1, 0.5, [1, 2, 4]), (1, 5, [1, 2, 4, 8]), (None, 0.01, [1, 2])],
+)
+def test_a_step_is_taken_again_until_its_unit_suits_it(monkeypatch, kicked, kick, factors):
+    simulator, start = pool_with_a_drop("accurate", speed=0)
+    chosen = np.flatnonzero(start.particle_type == 0)[:kicked]
+    units = []
+
+    def output(self, cloud):
+        units.append(cloud.target_unit)
+        result = np.zeros_like(cloud.step)
+        result[chosen, 1] = kick / cloud.target_unit
+        return result
+
+    monkeypatch.setattr(Surrogate, "_output", output)
+    monkeypatch.setattr(flow_cloud, "LARGEST_RMS", 2 if kicked is None else np.inf)
+    step = simulator.step(start).positions[-1] - start.positions[-1]
+    np.testing.assert_allclose(np.divide(units, units[0]), factors, rtol=1e-6)
+    np.testing.assert_allclose(step[chosen, 1], kick, rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_recipe_that_it_has_not_seen_does_not_throw_it_off():
+    pairs = (pool_with_a_drop(recipe, speed=0.2) for recipe in ("accurate", "published"))
+    seen, unseen = (simulator.step(start).positions[-1] for simulator, start in pairs)
+    np.testing.assert_allclose(unseen, seen, atol=0.01)
+
+
 def test_a_3d_flow_and_a_mistyped_name_are_refused(tmp_path):
     with pytest.raises(sph.SphlabError, match="trained in 2D"):
         learn.simulate(NAME, "dam3d", tmp_path)
@@ -73,4 +123,4 @@ def test_it_computes_what_it_did():
     start = simulator.start(case, positions=place + np.arange(-5, 1)[:, None, None] * step)
     change = simulator.step(start).positions[-1] - place - step
     found = [*change.mean(axis=0), *change.std(axis=0)]
-    assert found == pytest.approx([0.02936, 0.09592, 0.5268, 0.5270], rel=5e-3)
+    assert found == pytest.approx([-0.05923, 0.15087, 0.07291, 0.14321], rel=5e-3)
