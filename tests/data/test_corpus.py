@@ -19,8 +19,8 @@ from datagen.internal import datasets_in
 def short(monkeypatch):
     """Let each flow have only a few frames."""
 
-    def shortened(number, seed):
-        flow = flow_of(number, seed)
+    def shortened(number, seed, scale):
+        flow = flow_of(number, seed, scale)
         return flow._replace(keys=flow.keys | {"frames": 3, "trajectories": 3})
 
     monkeypatch.setattr(generate, "flow_of", shortened)
