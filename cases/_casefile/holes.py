@@ -8,7 +8,7 @@ from cases._casefile import samples
 from cases._casefile.changes import NOTABLE, Change, percent
 from cases._casefile.flow import SIDES
 from cases._casefile.layout import Layout
-from cases._casefile.sections import SideFormula, layer
+from cases._casefile.sections import SideFormula, layer, points_in_layer
 
 UNCHANGED = 0.005  # the share of an area below which the sample points cannot tell
 
@@ -19,9 +19,7 @@ def rounded_holes(layout: Layout) -> Iterator[Change]:
     for side in grid.flow.openings:
         if side.where is None:
             continue
-        bits = np.zeros_like(layout.drawing.solid)
-        layer(bits, side)[...] = samples.WHOLE & ~layer(layout.drawing.solid, side)
-        points = samples.points(bits)
+        points = points_in_layer(layout, side, samples.WHOLE & ~layer(layout.drawing.solid, side))
         condition = SideFormula((side.where,), tuple(layout.values.items()), grid.flow.bounds)
         counts = []
         for place in map(grid.place, (points, np.round(points))):

@@ -10,7 +10,7 @@ import numpy as np
 
 from cases._casefile import samples
 from cases._casefile.layout import Layout
-from cases._casefile.sections import Section, layer
+from cases._casefile.sections import Section, layer, points_in_layer
 
 REACH = 5  # in cells: the lanes so near a surface share what its cells have too much or too little
 ROUNDS = 12  # in which each of those moves to the middle of the points that are nearest to it
@@ -34,9 +34,8 @@ def fitted_lanes(layout: Layout, section: Section, lanes: np.ndarray) -> Lanes:
     if not is_cut.any():
         return Lanes(lanes, None)
     is_near = is_cut | (section.is_open & samples.around(is_cut, REACH))
-    bits = np.zeros_like(drawing.fluid)
-    layer(bits, side)[is_near] = drawn[is_near]
-    points = np.delete(layout.grid.place(samples.points(bits)), side.axis, axis=1)
+    in_cells = points_in_layer(layout, side, drawn & samples.whole(is_near))
+    points = np.delete(layout.grid.place(in_cells), side.axis, axis=1)
 
     moves = is_near[section.is_open]
     places = lanes[moves]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cases._casefile import samples
 from cases._casefile.flow import SIDES
 from cases._casefile.force import SteadyForce
 from cases._casefile.formula import AXES
@@ -115,6 +116,13 @@ def centres(layout: Layout, side: OpenSide) -> np.ndarray:
     axes = list(grid.axes)
     axes[side.axis] = grid.room[side.axis, side.end, None]
     return np.stack(np.meshgrid(*axes, indexing="ij"), -1).squeeze(side.axis)
+
+
+def points_in_layer(layout: Layout, side: OpenSide, bits: samples.Bits) -> np.ndarray:
+    """Return the sample points, in cells, of a set that has the shape of a side's first layer."""
+    whole = np.zeros_like(layout.drawing.solid)
+    layer(whole, side)[...] = bits
+    return samples.points(whole)
 
 
 def sections_of(layout: Layout, force: SteadyForce | None) -> list[Section]:

@@ -212,9 +212,8 @@ class FlowFeatures(Features):
     def for_another_try(self, past: Window, output: Output) -> Window | None:
         """Double the unit if it was far too small, as when a fast drop strikes a calm pool."""
         sizes = abs(output[:, : self.encoding.dim].compress(is_fluid(past.particle_type), axis=0))
-        is_usual = (sizes <= LARGEST_OUTPUT).all() and (
-            sizes**2
-        ).sum() <= LARGEST_RMS**2 * sizes.size
+        is_calm = np.square(sizes).sum() <= LARGEST_RMS**2 * sizes.size
+        is_usual = is_calm and (sizes <= LARGEST_OUTPUT).all()
         if is_usual or past.unit_factor >= LARGEST_UNIT_FACTOR:
             return None
         return replace(past, unit_factor=2 * past.unit_factor)

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float, Int
 
 from learn._models.kernels import ffi
 from learn._models.kernels.fused.layout import LINE, rounded_up
+from learn._models.kernels.fused.programs import example
 from sph.internal import Buffer, StagedFunction, Stages, Variable, span
 from sphlab_support.hardware import threads_for
 
@@ -73,9 +74,13 @@ def _ghosts(cells: tuple[int, ...]) -> Int[np.ndarray, "ghosts 2"]:
 
 @cache
 def _compiled(dim: int) -> StagedFunction:
-    flat = np.empty(1, np.float32)
-    terms = np.empty((1, 1 + 2 * dim, LINE), np.float32)
-    job = _Job(np.empty(1, np.int32), np.empty((1, 2), np.int32), flat, terms, flat)
+    job = _Job(
+        sizes=example(dtype=np.int32),
+        ghosts=example(2, dtype=np.int32),
+        spectrum=example(),
+        terms=example(1 + 2 * dim, LINE),
+        iterates=example(),
+    )
     return StagedFunction(job, _run)
 
 
